@@ -13,10 +13,10 @@ PUBLISHED = Path(__file__).parents[1] / "reports" / "published"
 
 
 @pytest.mark.parametrize("grid", ["paper", "compare", "classics", "rates"])
-def test_published_records_open_and_belong_to_the_shipped_grid(grid):
+def test_published_records_open_and_cover_the_shipped_grid(grid):
     published = set(fb.load_results(PUBLISHED / grid).id)
     assert len(published) == len(list((PUBLISHED / grid / "runs").glob("*.json"))) > 0
-    assert published <= {run.id for run in plan_grid(grid).runs}
+    assert published == {run.id for run in plan_grid(grid).runs}
 
 
 def test_compare_takes_the_best_rate_of_the_search_on_other_seeds():
