@@ -23,7 +23,7 @@ bench: $(VENV)/.peer
 $(VENV)/.installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
 	$(INSTALL) torch==2.13.0
-	$(INSTALL) --editable '.[dev,cluster]'
+	$(INSTALL) --editable '.[dev,cluster,jax,docs]'
 	touch $@
 
 # The peer asks for a newer Python than it needs, and is used by the benchmarks alone.

@@ -7,6 +7,8 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field, JsonValue
 
+from fbsde_bench.statement import Statement
+
 FORMAT_VERSION = 2
 
 Status = Literal["ok", "diverged", "failed", "timeout", "skipped"]
@@ -146,12 +148,55 @@ class GridInfo(_Stored):
 
 
 @dataclass(frozen=True, eq=False)
+class Tuning:
+    """The search for one solver's settings on one problem.
+
+    Attributes:
+        space: For each searched parameter, its range or choices in words.
+        trials: The finished trials, failed ones too. They are on seeds of their own.
+        planned: How many trials there are to be.
+        score: The field of `Scores` by which the trials were ranked.
+        winner: The best trial's values of the searched parameters. It is None while trials are
+            missing, and if all failed.
+        at_edge: The parameters whose winning value lies at an end of its range.
+        runs: The reported runs that took the winner, on this problem and on those it carries to.
+    """
+
+    problem: str
+    problem_parameters: dict[str, JsonValue]
+    solver: str
+    space: dict[str, str]
+    trials: list[Record]
+    planned: int
+    score: str
+    winner: dict[str, JsonValue] | None
+    at_edge: list[str] = field(default_factory=list)
+    runs: list[RunSpec] = field(default_factory=list)
+
+
+class Calibration(_Stored):
+    """How a budget of time was carried over from the machine of the shipped results.
+
+    The same short training took `seconds_there` on that `hardware`, and `seconds_here` where the
+    `solvers` ran. Their budget was stretched by that ratio.
+    """
+
+    solvers: list[str]
+    hardware: str
+    seconds_there: float
+    seconds_here: float
+
+
+@dataclass(frozen=True, eq=False)
 class Results:
     """A results folder. `missing` are the planned runs that have no record yet.
 
     `stale` are those of `records` that other code or library versions made than today's, and that
     `verify` has not confirmed. A report must say how many there are. `ids` has the name of each
     record's file. A spec has the parameters that its plugins gained later, too.
+
+    The trials of a search are in `tunings`, and not among the `records`. `statements` and
+    `descriptions` go by the names of the problems and of the solvers that have one.
     """
 
     records: list[Record]
@@ -159,6 +204,10 @@ class Results:
     grids: list[GridInfo] = field(default_factory=list)
     stale: list[RunSpec] = field(default_factory=list)
     ids: list[str] = field(default_factory=list)
+    tunings: list[Tuning] = field(default_factory=list)
+    calibration: Calibration | None = None
+    statements: dict[str, Statement] = field(default_factory=dict)
+    descriptions: dict[str, str] = field(default_factory=dict)
 
 
 Reporter = Callable[[Results, Path], Path]
