@@ -89,7 +89,7 @@ def test_the_code_is_clean_whatever_the_name(new, tmp_path):
         (["problem", "pytest-xdist"], "would replace"),
         (["problem", "Penalty"], "a solver of fbsde-bench"),
         (["problem", "mine", "--framework", "tf"], "is for solvers"),
-        (["solver", "mine", "--framework", "jax"], "'torch', 'tf'"),
+        (["solver", "mine", "--framework", "mxnet"], "'torch', 'tf'"),
     ],
 )
 def test_bad_input_writes_nothing(new, tmp_path, words, cause):
