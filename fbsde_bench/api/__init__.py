@@ -4,6 +4,7 @@ from fbsde_bench.api.arrays import NUMPY, Array, Namespace
 from fbsde_bench.api.controls import Box, ControlSet, Free, NonNegative, Simplex
 from fbsde_bench.api.euler import Paths, simulate, simulate_state
 from fbsde_bench.api.problem import Feedback, Problem, Reference, Structure
+from fbsde_bench.api.search import Range
 from fbsde_bench.api.solver import Policy, Session, Solver
 from fbsde_bench.api.system import System
 from fbsde_bench.networks.bilevel import BilevelSolver, leader_loss
@@ -28,6 +29,7 @@ __all__ = [
     "Paths",
     "Policy",
     "Problem",
+    "Range",
     "Reference",
     "Session",
     "Simplex",

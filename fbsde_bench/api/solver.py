@@ -4,13 +4,14 @@ import re
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 from pydantic import Field, field_validator
 
 from fbsde_bench.api.arrays import Array
 from fbsde_bench.api.problem import Feedback
+from fbsde_bench.api.search import SearchSpace
 from fbsde_bench.api.settings import Settings, require_positive
 from fbsde_bench.api.system import System
 
@@ -72,6 +73,9 @@ class Session:
 
 class Solver(Settings):
     """A method. Import its framework inside `solve`, so that listing solvers stays quick."""
+
+    search_space: ClassVar[SearchSpace] = {}
+    """What tuning searches: for a parameter's name, a `Range` or a list of choices."""
 
     updates: int = Field(2000, description="Budget: optimiser updates of all kinds")
     seconds: float | None = Field(

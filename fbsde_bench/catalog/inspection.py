@@ -3,6 +3,7 @@
 import inspect
 import re
 import traceback
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
@@ -13,6 +14,7 @@ from fbsde_bench.api import Problem, Solver
 from fbsde_bench.catalog.location import Kind, Location, import_file
 from fbsde_bench.catalog.names import name_of_class
 from fbsde_bench.catalog.plugin import Parameter, Plugin
+from fbsde_bench.catalog.space_reading import read_space
 from fbsde_bench.errors import InputError, explain
 
 _BASES: dict[Kind, type] = {"problem": Problem, "solver": Solver}
@@ -48,9 +50,17 @@ def describe(location: Location) -> Plugin:
             missing = ", ".join(sorted(cls.__abstractmethods__))
             return Plugin(location, error=f"{cls.__name__} does not define {missing}")
         summary = inspect.cleandoc(cls.__doc__ or "").split("\n\n")[0]
-        return Plugin(location, " ".join(summary.split()), _parameters(cls))
+        plugin = Plugin(location, " ".join(summary.split()), _parameters(cls))
+        return _with_space(plugin, cls) if location.kind == "solver" else plugin
     except (Exception, SystemExit) as error:
         return Plugin(location, error=explain(error), log=traceback.format_exc())
+
+
+def _with_space(plugin: Plugin, cls: type[BaseModel]) -> Plugin:
+    try:
+        return replace(plugin, space=read_space(cls, plugin.parameters))
+    except InputError as error:
+        return replace(plugin, space_error=f"bad search_space: {error}")
 
 
 def _parameters(cls: type[BaseModel]) -> tuple[Parameter, ...]:

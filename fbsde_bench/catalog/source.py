@@ -1,4 +1,8 @@
-"""Modules' digests without their prose: docstrings, citations and parameters' descriptions."""
+"""Modules' digests without their prose.
+
+Prose is what changes no run's numbers: docstrings, citations, parameters' descriptions, a
+problem's statement and a solver's search space.
+"""
 
 import ast
 import re
@@ -10,6 +14,14 @@ from functools import lru_cache
 from fbsde_bench.catalog.syntax import digest, digest_of
 
 _BIBTEX = re.compile(r"^\s*@\w+\s*[{(]", re.MULTILINE)
+_DECLARATIONS = ("search_space", "statement")
+# These do nothing by themselves, and the harness's own code names them too.
+_IMPORTS_FOR_PROSE = {
+    ("typing", "ClassVar"),
+    ("fbsde_bench.api", "Range"),
+    ("fbsde_bench.api", "Statement"),
+    ("fbsde_bench.statement", "Statement"),
+}
 _TEXT_FUNCTIONS = {"cleandoc", "dedent", "format", "join", "lstrip", "rstrip", "strip"}
 _TEXT_NODES = (
     *(ast.Constant, ast.Name, ast.Attribute, ast.JoinedStr, ast.FormattedValue, ast.Subscript),
@@ -44,7 +56,12 @@ def parse(content: bytes) -> Source:
     except (SyntaxError, ValueError, RecursionError):
         return Source((_Statement(digest(content)),))
     in_prose = frozenset(name for prose in _remove_prose(tree) for name in _mentions(prose))
-    return Source(tuple(_statements(tree)), tuple(dict.fromkeys(_imports(tree))), in_prose)
+    declarations = _remove_declarations(tree)
+    return Source(
+        (*_statements(tree), *declarations),
+        tuple(dict.fromkeys(_imports(tree))),
+        in_prose | {each.defines for each in declarations},
+    )
 
 
 def digests(sources: Mapping[str, Source]) -> dict[str, str]:
@@ -98,6 +115,28 @@ def _remove_prose(tree: ast.Module) -> list[ast.AST]:
     return removed
 
 
+def _remove_declarations(tree: ast.Module) -> list[_Statement]:
+    """They become statements of their own, and so still count where any code reads them."""
+    removed = []
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ClassDef):
+            for member in [each for each in node.body if _name_of(each) in _DECLARATIONS]:
+                node.body.remove(member)
+                mentions = frozenset(_mentions(member))
+                removed.append(_Statement(digest_of(member), mentions, _name_of(member)))
+    return removed
+
+
+def _name_of(member: ast.stmt) -> str:
+    match member:
+        case ast.FunctionDef(name=name) | ast.Assign(targets=[ast.Name(id=name)]):
+            return name
+        case ast.AnnAssign(target=ast.Name(id=name), annotation=annotation):
+            # With any other annotation it is a parameter.
+            return name if "ClassVar" in _mentions(annotation) else ""
+    return ""
+
+
 def _statements(tree: ast.Module) -> Iterator[_Statement]:
     bibtex: set[str] = set()
     for node in tree.body:
@@ -114,8 +153,7 @@ def _import_statements(node: ast.Import | ast.ImportFrom) -> Iterator[_Statement
     """One for each name, so that a citation's name can be left out by itself."""
     module = "." * node.level + (node.module or "") if isinstance(node, ast.ImportFrom) else ""
     for alias in node.names:
-        # A citation needs this import, and it does nothing by itself.
-        if (module, alias.name) != ("typing", "ClassVar"):
+        if alias.asname or (module, alias.name) not in _IMPORTS_FOR_PROSE:
             yield _Statement(
                 digest(f"{module} {alias.name} {alias.asname}".encode()),
                 frozenset([alias.name] if alias.asname else []),

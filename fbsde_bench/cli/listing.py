@@ -41,6 +41,7 @@ def _as_data(plugin: Plugin) -> dict[str, object]:
         "origin": plugin.location.origin,
         "description": plugin.description,
         "parameters": [asdict(parameter) for parameter in plugin.parameters],
+        "search_space": {name: str(values) for name, values in plugin.space.items()},
         "error": plugin.error or None,
     }
 
@@ -55,6 +56,10 @@ def _as_text(plugin: Plugin) -> str:
     width = max(map(len, settings), default=0)
     for setting, parameter in zip(settings, plugin.parameters, strict=True):
         lines.append(f"      {setting:<{width}}  {parameter.description} [{parameter.type}]")
+    if searched := "; ".join(f"{name} {values}" for name, values in plugin.space.items()):
+        lines.append(f"    Tuning searches: {searched}")
+    if plugin.space_error:
+        lines.append(f"    CANNOT BE TUNED: {plugin.space_error}")
     return "\n".join(lines) + "\n"
 
 

@@ -10,6 +10,7 @@ from pydantic import Field, field_validator
 
 from fbsde_bench.api.arrays import Array, Namespace
 from fbsde_bench.api.euler import Paths
+from fbsde_bench.api.search import Range, SearchSpace
 from fbsde_bench.api.settings import require_positive
 from fbsde_bench.api.system import System
 from fbsde_bench.networks.solver import NetworkSolver
@@ -38,6 +39,9 @@ class BilevelSolver(NetworkSolver):
   year = {2022},
   note = {arXiv:2204.05796}
 }"""
+    search_space: ClassVar[SearchSpace] = NetworkSolver.search_space | {
+        "kappa": Range(0.2, 20, log=True)
+    }
     paper_preset: ClassVar[dict[str, Any]] = NetworkSolver.paper_preset | {"kappa": 19}
 
     kappa: float = Field(4, description="Follower updates for each leader update; may be 1/4")

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from fbsde_bench.api.arrays import Array
+from fbsde_bench.api.search import Range, SearchSpace
 from fbsde_bench.api.settings import require_positive
 from fbsde_bench.api.solver import Solver
 from fbsde_bench.api.system import System
@@ -19,6 +20,10 @@ _LEADER_SHARE = 0.25
 class NetworkSolver(Solver):
     """A solver that trains `Networks`. The leader owns u; the follower owns y0 and z."""
 
+    search_space: ClassVar[SearchSpace] = {
+        "lr": Range(0.004, 0.4, log=True),
+        "leader_lr": Range(0.001, 0.2, log=True),
+    }
     paper_preset: ClassVar[dict[str, Any]] = {
         "updates": 18_000,
         "batch": 32,

@@ -46,6 +46,8 @@ def check_plugin(
             return [Finding(topic, "FAIL", f"{error}{remedy}\n{error.log}".strip())]
 
     if location.kind == "solver":
+        if plugin.space_error:
+            yield Finding("tuning", "FAIL", plugin.space_error)
         yield from in_child("training", _check_solver)
         return
     basics = in_child("equations", _check_equations)

@@ -32,6 +32,7 @@ class DeepBsde(NetworkSolver):
   number = {34},
   year = {2018}
 }"""
+    search_space: ClassVar = {"lr": NetworkSolver.search_space["lr"]}
 
     def skip(self, system: System) -> str | None:
         if system.k > 0 or system.m == 0:

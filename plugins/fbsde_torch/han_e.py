@@ -19,6 +19,7 @@ class HanE(NetworkSolver):
   year = {2016},
   note = {NIPS Workshop on Deep Reinforcement Learning}
 }"""
+    search_space: ClassVar = {"leader_lr": NetworkSolver.search_space["leader_lr"]}
     # The leader's share of 18,000 updates at κ = 19.
     paper_preset: ClassVar[dict[str, Any]] = NetworkSolver.paper_preset | {"updates": 900}
 

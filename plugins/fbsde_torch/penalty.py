@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from pydantic import Field
 
-from fbsde_bench.api import Array, BilevelSolver, NetworkSolver, Policy, Session, System
+from fbsde_bench.api import Array, BilevelSolver, NetworkSolver, Policy, Range, Session, System
 
 
 class Penalty(NetworkSolver):
@@ -16,6 +16,7 @@ class Penalty(NetworkSolver):
     """
 
     citation: ClassVar[str] = BilevelSolver.citation
+    search_space = NetworkSolver.search_space | {"mu": Range(1, 1000, log=True)}
 
     mu: float = Field(100, gt=0, description="Weight of the terminal condition")
 

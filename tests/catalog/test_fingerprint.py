@@ -110,6 +110,26 @@ def test_prose_does_not_count_and_all_else_does(tmp_path, name, old, new, matter
     assert after.siblings.keys() == {"sources", "texts"}
 
 
+@pytest.mark.parametrize("reads_them", [False, True])
+@pytest.mark.parametrize(
+    "declaration",
+    [
+        "search_space = {'lr': Range(LOW, 1)}",
+        "search_space: ClassVar[dict] = {'lr': [LOW, 1]}",
+        "def statement(self): return Statement(summary=f'{LOW} {self.lr}')",
+    ],
+)
+def test_a_space_or_a_statement_counts_only_if_code_reads_it(tmp_path, declaration, reads_them):
+    file = tmp_path / "mine.py"
+    location = Location("solver", "mine", "Mine", "", file=file)
+    body = "self.search_space, self.statement()" if reads_them else "1"
+    file.write_text(f"class Mine:\n  def solve(self): return {body}\n")
+    before = read_code(location)
+    head = "from fbsde_bench.api import Range, Statement\nLOW = 0.1\n"
+    edit(file, "class Mine:", f"{head}class Mine:\n  {declaration}")
+    assert (read_code(location).digests != before.digests) == reads_them
+
+
 def test_a_constant_that_prose_and_code_share_counts_through_any_chain_of_names():
     def chain(value):
         texts = {
