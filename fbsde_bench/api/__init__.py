@@ -11,6 +11,7 @@ from fbsde_bench.networks.bilevel import BilevelSolver, leader_loss
 from fbsde_bench.networks.policy import NetworkPolicy
 from fbsde_bench.networks.solver import NetworkSolver
 from fbsde_bench.networks.standard import Architecture, Networks
+from fbsde_bench.statement import Statement
 
 __all__ = [
     "NUMPY",
@@ -34,6 +35,7 @@ __all__ = [
     "Session",
     "Simplex",
     "Solver",
+    "Statement",
     "Structure",
     "System",
     "leader_loss",

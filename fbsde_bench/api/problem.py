@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from types import MethodType
 from typing import Literal, TypeAlias
 
 from numpy.typing import ArrayLike
@@ -11,6 +12,7 @@ from pydantic import Field, field_validator
 from fbsde_bench.api.arrays import Array, Namespace
 from fbsde_bench.api.controls import ControlSet
 from fbsde_bench.api.settings import Settings, require_positive
+from fbsde_bench.statement import Statement
 
 Feedback: TypeAlias = Callable[[Array, Array], Array]
 """A function of t `(..., 1)` and x `(..., n)`."""
@@ -129,3 +131,23 @@ class Problem(Settings):
     def reference(self) -> Reference | None:
         """The solution, or None where it is not known for these parameters."""
         return None
+
+    def statement(self) -> Statement | None:
+        """The problem in words and equations, for reports. It has no effect on any run."""
+        return None
+
+
+class _OnInstancesOnly:
+    """Hides a method from pydantic, which would take it for the default of a field of its name."""
+
+    def __init__(self, method: Callable[[Problem], object]) -> None:
+        self._method = method
+
+    def __get__(self, problem: Problem | None, owner: type) -> Callable[[], object]:
+        if problem is None:
+            raise AttributeError(self._method.__name__)
+        return MethodType(self._method, problem)
+
+
+# A problem written for release 0.1.0 may have a parameter called `statement`.
+Problem.statement = _OnInstancesOnly(Problem.statement)  # type: ignore[assignment,method-assign]

@@ -14,6 +14,7 @@ from fbsde_bench.checks.quick import precheck
 from fbsde_bench.checks.reference_equations import solves_its_equations
 from fbsde_bench.checks.reference_value import earns_its_value, is_not_beaten
 from fbsde_bench.checks.solver import solver_findings
+from fbsde_bench.checks.statement import statement_findings
 from fbsde_bench.errors import ChildError, InputError
 from fbsde_bench.isolation.frameworks import loaded_frameworks
 from fbsde_bench.isolation.process import call_in_child
@@ -91,7 +92,8 @@ def _check_equations(location: Location, parameters: dict[str, Any]) -> list[Fin
 
 
 def _check_reference(location: Location, parameters: dict[str, Any]) -> list[Finding]:
-    return reference_findings(location.load().model_validate(parameters))
+    problem = location.load().model_validate(parameters)
+    return reference_findings(problem) + statement_findings(problem)
 
 
 def _check_backend(location: Location, parameters: dict[str, Any], backend: str) -> list[Finding]:

@@ -8,6 +8,7 @@ from fbsde_bench.catalog.location import DISTRIBUTION, PathLike
 from fbsde_bench.catalog.names import find_name, unknown
 from fbsde_bench.errors import InputError, ReportError
 from fbsde_bench.records import Reporter
+from fbsde_bench.runner.statements import with_statements
 from fbsde_bench.store.folder import Store
 from fbsde_bench.store.survey import load_results
 from fbsde_bench.text import Notify, tell
@@ -28,6 +29,7 @@ def write_reports(
     results = load_results(folder, plugins=plugins, notify=notify)
     if not results.records:
         raise InputError(f"{folder} holds no finished run yet, so there is nothing to report")
+    results = with_statements(results, Store(folder), plugins, notify)
     target = Store(folder).folder / "report"
     target.mkdir(exist_ok=True)
     main_files, errors = [], []

@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from fbsde_bench.api import Array, Namespace, Problem, Reference, Structure
+from fbsde_bench.api import Array, Namespace, Problem, Reference, Statement, Structure
 from fbsde_problems.citations import HAN_JENTZEN_E
 
 
@@ -42,3 +42,19 @@ class AllenCahn(Problem):
 
     def reference(self) -> Reference | None:
         return Reference(value=0.052802) if (self.dim, self.horizon) == (100, 0.3) else None
+
+    def statement(self) -> Statement:
+        return Statement(
+            summary=(
+                "The Allen–Cahn equation of reaction and diffusion in $d$ dimensions, written as "
+                "a backward equation. There is no control. It tests a solver on a driver that is "
+                "cubic in $y$."
+            ),
+            equations=(
+                r"\text{find } J = y(0)",
+                r"dx = \sqrt{2}\,dB, \quad x(0) = 0",
+                r"-dy = (y - y^3)\,dt - z \cdot dB, \quad y(T) = \frac{1}{2 + 0.4\,|x(T)|^2}",
+            ),
+            symbols={"dim": "d", "horizon": "T", "steps": "N"},
+            source="Han, Jentzen and E (2018).",
+        )

@@ -5,7 +5,16 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from fbsde_bench.api import Array, Feedback, Free, Namespace, Problem, Reference, Structure
+from fbsde_bench.api import (
+    Array,
+    Feedback,
+    Free,
+    Namespace,
+    Problem,
+    Reference,
+    Statement,
+    Structure,
+)
 from fbsde_problems.citations import LIM_ZHOU
 
 
@@ -98,3 +107,21 @@ class BackwardLq(Problem):
 
         value = float(self.weight * uncontrolled * y0 / 2)
         return Reference(value=value, u=u, y=y, z=z, regret=regret)
+
+    def statement(self) -> Statement:
+        return Statement(
+            summary=(
+                "A scalar control $u$ steers a linear backward equation towards a small $y(0)$, "
+                "at a quadratic price. The state $x$ is a Brownian motion in $d$ dimensions. It "
+                "tests whether a solver handles an objective that has a running cost and is not "
+                "linear in $y(0)$."
+            ),
+            equations=(
+                r"\text{minimise } J = \mathbb{E}\int_0^T \frac{u^2}{2}\,dt + \frac{H}{2}\,y(0)^2",
+                r"dx = dB, \quad x(0) = 0",
+                r"-dy = \Bigl(ay + u + \frac{c}{\sqrt{d}}\sum_j z_j\Bigr)\,dt - z \cdot dB",
+                r"y(T) = 1 + \frac{1}{\sqrt{d}}\sum_j x_j(T)",
+            ),
+            symbols={"dim": "d", "horizon": "T", "steps": "N", "a": "a", "c": "c", "weight": "H"},
+            source="An instance of the backward linear-quadratic problem of Lim and Zhou (2001).",
+        )

@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from fbsde_bench.api import Array, Namespace, Problem, Reference, Structure
+from fbsde_bench.api import Array, Namespace, Problem, Reference, Statement, Structure
 from fbsde_problems.citations import RAISSI
 
 
@@ -50,4 +50,21 @@ class Barenblatt(Problem):
             value=float(terms(0.0, self.structure().x0).sum()),
             y=lambda t, x: terms(t, x).sum(axis=-1, keepdims=True),
             z=lambda t, x: 2 * self.sigma * terms(t, x)[..., None, :],
+        )
+
+    def statement(self) -> Statement:
+        return Statement(
+            summary=(
+                "The Black–Scholes–Barenblatt equation for the price $y$ of a quadratic payoff "
+                "on $d$ stocks. There is no control. It tests a solver on a diffusion that grows "
+                "with the state."
+            ),
+            equations=(
+                r"\text{find } J = y(0)",
+                r"dx_j = \sigma x_j\,dB_j, \quad x(0) = (1, 0.5, 1, 0.5, \ldots)",
+                r"-dy = r\Bigl(\frac{1}{\sigma}\sum_j z_j - y\Bigr)\,dt - z \cdot dB, "
+                r"\quad y(T) = |x(T)|^2",
+            ),
+            symbols={"dim": "d", "horizon": "T", "steps": "N", "r": "r", "sigma": r"\sigma"},
+            source="Raissi, arXiv:1804.07010.",
         )

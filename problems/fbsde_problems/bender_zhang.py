@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from fbsde_bench.api import Array, Namespace, Problem, Reference, Structure
+from fbsde_bench.api import Array, Namespace, Problem, Reference, Statement, Structure
 from fbsde_problems.citations import BENDER_ZHANG
 
 
@@ -56,4 +56,29 @@ class BenderZhang(Problem):
             value=float(weight(0.0) * self.dim),
             y=y,
             z=lambda t, x: (self.sigma * y(t, x) * weight(t) * np.cos(x))[..., None, :],
+        )
+
+    def statement(self) -> Statement:
+        return Statement(
+            summary=(
+                "A coupled equation with $d$ states and no control. The diffusion of every state "
+                "is proportional to $y$, so an error in $y$ moves the paths on which it is "
+                "measured."
+            ),
+            equations=(
+                r"\text{find } J = y(0)",
+                r"dx_j = \sigma y\,dB_j, \quad x_j(0) = \pi/2",
+                r"-dy = \Bigl(\frac{\sigma^2}{2}\,e^{-3r(T-t)} S^3 - ry\Bigr)\,dt - z \cdot dB, "
+                r"\quad y(T) = S(T)",
+                r"S = D\sum_j \sin(x_j)",
+            ),
+            symbols={
+                "dim": "d",
+                "horizon": "T",
+                "steps": "N",
+                "r": "r",
+                "sigma": r"\sigma",
+                "amplitude": "D",
+            },
+            source="Bender and Zhang (2008).",
         )

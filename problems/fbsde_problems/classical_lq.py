@@ -13,6 +13,7 @@ from fbsde_bench.api import (
     Namespace,
     Problem,
     Reference,
+    Statement,
     Structure,
     System,
     simulate_state,
@@ -81,3 +82,20 @@ class ClassicalLq(Problem):
             return (1 + riccati[:-1] / 2) @ gap * self.horizon / self.steps
 
         return Reference(value=float(self.dim * riccati[0] / 2), u=u, regret=regret)
+
+    def statement(self) -> Statement:
+        return Statement(
+            summary=(
+                "A linear-quadratic regulator with $n$ states, $n$ controls and one Brownian "
+                "motion. The control enters the diffusion as well as the drift. There is no "
+                "backward equation, so it tests a solver on an ordinary control problem."
+            ),
+            equations=(
+                r"\text{minimise } J = \mathbb{E}\Bigl[\int_0^T \Bigl(\frac{|x|^2}{4} + "
+                r"|u|^2\Bigr)\,dt + \frac{|x(T)|^2}{2}\Bigr]",
+                r"dx = \Bigl(u - \frac{x}{4}\Bigr)\,dt + \Bigl(u + \frac{x}{5}\Bigr)\,dB, "
+                r"\quad x_j(0) = 1",
+            ),
+            symbols={"dim": "n", "horizon": "T", "steps": "N"},
+            source="Ji, Peng, Peng and Zhang, arXiv:2007.02227.",
+        )

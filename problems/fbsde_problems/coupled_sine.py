@@ -3,7 +3,7 @@
 import numpy as np
 from pydantic import Field
 
-from fbsde_bench.api import NUMPY, Array, Free, Namespace, Problem, Reference, Structure
+from fbsde_bench.api import NUMPY, Array, Free, Namespace, Problem, Reference, Statement, Structure
 
 
 class CoupledSine(Problem):
@@ -64,3 +64,26 @@ class CoupledSine(Problem):
         q, p = decay * xp.sin(x), decay * xp.cos(x)
         w = xp.mean(q, axis=-1, keepdims=True)
         return q, p, w, (0.5 + 0.1 * xp.sin(w)) / (1 - 0.2 * p)
+
+    def statement(self) -> Statement:
+        return Statement(
+            summary=(
+                "A fully coupled problem with $n$ states and $n$ controls, built around a known "
+                "solution. The terms $p$, $q$, $s$ and $W$ are given functions of $t$ and $x$. "
+                "It is hard because both the drift and the diffusion read $y$ and $z$."
+            ),
+            equations=(
+                r"\text{minimise } J = y(0)",
+                r"dx_j = \Bigl(u_j + \frac{y}{2} - \frac{n z_j}{4}\Bigr)\,dt + (0.5 + "
+                r"0.1\sin(y) + 0.2\,n z_j)\,dB_j",
+                r"-dy = \Bigl(\frac{|u|^2}{2n} - 0.1\,y - 0.4\,W + F\Bigr)\,dt - z \cdot dB",
+                r"x_j(0) = 1, \quad y(T) = \frac{1}{n}\sum_j \sin(x_j(T))",
+                r"F = \frac{1}{2n}\sum_j \Bigl(p_j^2 - W p_j + \frac{s_j p_j^2}{2} + s_j^2 "
+                r"q_j\Bigr), "
+                r"\quad W = \frac{1}{n}\sum_j q_j",
+                r"p_j = e^{(t-T)/2}\cos(x_j), \quad q_j = e^{(t-T)/2}\sin(x_j)",
+                r"s_j = \frac{0.5 + 0.1\sin(W)}{1 - 0.2\,p_j}",
+            ),
+            symbols={"dim": "n", "horizon": "T", "steps": "N"},
+            source="Made for this benchmark.",
+        )

@@ -13,6 +13,7 @@ from fbsde_bench.api import (
     Namespace,
     Problem,
     Reference,
+    Statement,
     Structure,
     System,
     simulate_state,
@@ -128,6 +129,34 @@ class DoubleWell(_Wells):
             well.loss(step, x[step, :, at], u[step, :, at], x[step + 1, :, at]).sum(axis=-1)
             for step in range(self.steps)
             for at, well in wells
+        )
+
+    def statement(self) -> Statement:
+        return Statement(
+            summary=(
+                "Each of $n$ particles starts in the left well of the potential "
+                r"$\kappa_j (x^2 - 1)^2$, and is wanted in the right one. The control $u_j$ "
+                "pushes it, at a quadratic price. It is hard because uncontrolled paths rarely "
+                "cross a high barrier, so a solver must explore to see that crossing pays."
+            ),
+            equations=(
+                r"\text{minimise } J = y(0)",
+                r"dx_j = \bigl(u_j - 4\kappa_j x_j (x_j^2 - 1)\bigr)\,dt + dB_j, \quad x_j(0) = -1",
+                r"-dy = \frac{|u|^2}{2}\,dt - z \cdot dB, \quad y(T) = \sum_j \nu_j (x_j(T) - 1)^2",
+                r"(\kappa_j, \nu_j) = (\hat{\kappa}, \hat{\nu}) \text{ for } j \le "
+                r"\hat{n}, \text{ and } (\kappa, \nu) \text{ for the rest}",
+            ),
+            symbols={
+                "dim": "n",
+                "horizon": "T",
+                "steps": "N",
+                "deep": r"\hat{n}",
+                "deep_kappa": r"\hat{\kappa}",
+                "deep_nu": r"\hat{\nu}",
+                "kappa": r"\kappa",
+                "nu": r"\nu",
+            },
+            source="Nüsken and Richter (2021).",
         )
 
 

@@ -5,7 +5,16 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field, field_validator
 
-from fbsde_bench.api import Array, Free, Namespace, NonNegative, Problem, Reference, Structure
+from fbsde_bench.api import (
+    Array,
+    Free,
+    Namespace,
+    NonNegative,
+    Problem,
+    Reference,
+    Statement,
+    Structure,
+)
 from fbsde_problems.citations import CHEN_EPSTEIN
 
 # The driver is defined for (1 − γ)y > 0 only, and |z| has no derivative at zero.
@@ -102,4 +111,42 @@ class EpsteinZin(Problem):
             u=lambda t, x: np.concatenate([shares + 0 * t, self.delta**psi / h(t)], axis=-1),
             y=y,
             z=lambda t, x: ((1 - gamma) * y(t, x) * self.sigma * shares)[..., None, :],
+        )
+
+    def statement(self) -> Statement:
+        return Statement(
+            summary=(
+                "An investor with Epstein–Zin utility $y$ doubts the drift of $d$ independent "
+                "stocks. The state $x$ is the logarithm of wealth. The controls are the shares "
+                r"$\pi$ of wealth in the stocks, and the rate $\rho > 0$ at which wealth is "
+                "consumed. It is hard because the driver is not linear in $y$, and has a kink at "
+                "$z = 0$. The floor under $U$ and the tiny term under the root keep the driver "
+                "defined and smooth."
+            ),
+            equations=(
+                r"\text{maximise } J = y(0)",
+                r"dx = \Bigl(r + \frac{\mu - r}{\sqrt{d}}\sum_j \pi_j - \frac{\sigma^2 "
+                r"|\pi|^2}{2} - \rho\Bigr)\,dt + \sigma\pi \cdot dB",
+                r"-dy = \Bigl(F - a\sqrt{|z|^2 + 10^{-16}}\Bigr)\,dt - z \cdot dB",
+                r"F = \frac{\delta U}{1 - 1/\psi}\biggl[\Bigl(\frac{\rho "
+                r"e^x}{U^{1/(1-\gamma)}}\Bigr)^{1 - 1/\psi} - 1\biggr]",
+                r"U = \max\bigl((1 - \gamma)y, 10^{-4}\bigr)",
+                r"x(0) = 0, \quad y(T) = \frac{e^{(1-\gamma)x(T)}}{1 - \gamma}",
+            ),
+            symbols={
+                "dim": "d",
+                "horizon": "T",
+                "steps": "N",
+                "gamma": r"\gamma",
+                "psi": r"\psi",
+                "delta": r"\delta",
+                "ambiguity": "a",
+                "r": "r",
+                "mean_return": r"\mu",
+                "sigma": r"\sigma",
+            },
+            source=(
+                "The aggregator of Duffie and Epstein (1992), with the ambiguity of Chen and "
+                "Epstein (2002)."
+            ),
         )

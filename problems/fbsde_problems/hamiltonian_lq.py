@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from fbsde_bench.api import Array, Namespace, Problem, Reference, Structure
+from fbsde_bench.api import Array, Namespace, Problem, Reference, Statement, Structure
 from fbsde_problems.citations import JI_2020
 from fbsde_problems.in_time import solve_backward
 
@@ -62,4 +62,23 @@ class HamiltonianLq(Problem):
 
         return Reference(
             value=float(-self.dim * gain(np.zeros(1))[0]), y=lambda t, x: -gain(t) * x, z=z
+        )
+
+    def statement(self) -> Statement:
+        return Statement(
+            summary=(
+                "The system that the maximum principle gives for a linear-quadratic regulator, "
+                "in which $(y + z)/2$ has taken the place of the control. Each of $x$, $y$ and "
+                "$z$ has $n$ components, and there is one Brownian motion. It is hard because "
+                "$y$ is a vector, and both $y$ and $z$ enter the drift and the diffusion."
+            ),
+            equations=(
+                r"\text{find } J = \sum_j y_j(0)",
+                r"dx = \Bigl(\frac{y + z}{2} - ax\Bigr)\,dt + \Bigl(\frac{y + z}{2} + "
+                r"cx\Bigr)\,dB, "
+                r"\quad x_j(0) = 1",
+                r"-dy = \Bigl(cz - \frac{x}{2} - ay\Bigr)\,dt - z\,dB, \quad y(T) = -x(T)",
+            ),
+            symbols={"dim": "n", "horizon": "T", "steps": "N", "pull": "a", "volatility": "c"},
+            source="Ji, Peng, Peng and Zhang, arXiv:2007.02227.",
         )

@@ -7,7 +7,16 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field, field_validator
 
-from fbsde_bench.api import NUMPY, Array, Free, Namespace, NonNegative, Reference, Structure
+from fbsde_bench.api import (
+    NUMPY,
+    Array,
+    Free,
+    Namespace,
+    NonNegative,
+    Reference,
+    Statement,
+    Structure,
+)
 from fbsde_problems.citations import KRAFT_SEIFRIED_STEFFENSEN
 from fbsde_problems.in_time import solve_backward, time_by_time
 from fbsde_problems.one_size import OneSize
@@ -154,3 +163,41 @@ class HestonEpsteinZin(OneSize):
 
         value = y(np.zeros(1), np.array([0, self.mean_variance]))[0]
         return Reference(value=float(value), u=u, y=y, z=z)
+
+    def statement(self) -> Statement:
+        return Statement(
+            summary=(
+                "An investor with Epstein–Zin utility holds a stock whose variance $v$ follows "
+                "Heston's model. The states are $v$ and the logarithm $x$ of wealth, and $y$ is "
+                r"the logarithm of the certainty equivalent. The controls are the share $\pi$ of "
+                "wealth in the stock, and the rate $q > 0$ at which wealth is consumed. An Euler "
+                "step can take $v$ below zero, so the coefficients read $w$ in its place. It is "
+                r"hard because the driver is exponential in $y$, at the rate $1/\psi - 1$, so a "
+                "$y$ that is simulated forward from a poor guess explodes."
+            ),
+            equations=(
+                r"\text{maximise } J = y(0)",
+                r"dx = \Bigl(r + \pi\lambda w - \frac{\pi^2 w}{2} - q\Bigr)\,dt + "
+                r"\pi\sqrt{w}\,dB_1",
+                r"dv = \kappa(\bar{v} - w)\,dt + \beta\sqrt{w}\,\Bigl(\rho\,dB_1 + "
+                r"\sqrt{1 - \rho^2}\,dB_2\Bigr)",
+                r"-dy = \biggl(\delta\,\frac{(q e^{x-y})^{1 - 1/\psi} - 1}{1 - 1/\psi} - "
+                r"\frac{\gamma - 1}{2}\,|z|^2\biggr)\,dt - z \cdot dB",
+                r"x(0) = 0, \quad v(0) = \bar{v}, \quad y(T) = x(T)",
+                r"w = \max(v, 10^{-6}\,\bar{v}), \quad \lambda = S/\sqrt{\bar{v}}",
+            ),
+            symbols={
+                "horizon": "T",
+                "steps": "N",
+                "gamma": r"\gamma",
+                "psi": r"\psi",
+                "delta": r"\delta",
+                "r": "r",
+                "sharpe": "S",
+                "mean_variance": r"\bar{v}",
+                "kappa": r"\kappa",
+                "beta": r"\beta",
+                "rho": r"\rho",
+            },
+            source="After Kraft, Seifried and Steffensen (2013).",
+        )

@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from fbsde_bench.api import Array, Namespace, Problem, Reference, Structure
+from fbsde_bench.api import Array, Namespace, Problem, Reference, Statement, Structure
 from fbsde_problems.citations import HAN_JENTZEN_E
 
 
@@ -69,3 +69,21 @@ class Hjb(Problem):
         y = -math.log(2) - (largest + np.log(total * spacing) - math.lgamma(lam)) / lam
         slope = (weights * s / widening).sum(axis=-1, keepdims=True) / (lam * total)
         return y, (2 * 2**0.5 * slope * x)[..., None, :]
+
+    def statement(self) -> Statement:
+        return Statement(
+            summary=(
+                "The Hamilton–Jacobi–Bellman equation of a control problem in $d$ dimensions, "
+                "from which the control has been optimised out. It tests a solver on a driver "
+                r"that is quadratic in $z$. With $\lambda = 1$ and $d = 100$ the test is weak, "
+                "since the mean of $y(T)$ alone is within 0.22% of the answer."
+            ),
+            equations=(
+                r"\text{find } J = y(0)",
+                r"dx = \sqrt{2}\,dB, \quad x(0) = 0",
+                r"-dy = -\frac{\lambda}{2}\,|z|^2\,dt - z \cdot dB, "
+                r"\quad y(T) = \ln\Bigl(\frac{1 + |x(T)|^2}{2}\Bigr)",
+            ),
+            symbols={"dim": "d", "horizon": "T", "steps": "N", "lam": r"\lambda"},
+            source="Han, Jentzen and E (2018).",
+        )

@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from fbsde_bench.api import NUMPY, Array, Feedback, Free, Namespace, Reference, Structure
+from fbsde_bench.api import NUMPY, Array, Feedback, Free, Namespace, Reference, Statement, Structure
 from fbsde_problems.citations import KIM_OMBERG
 from fbsde_problems.in_time import solve_backward
 from fbsde_problems.one_size import OneSize
@@ -130,3 +130,38 @@ class KimOmberg(OneSize):
             shock = np.einsum("pnd,pd->pn", sigma, increment + tilt * dt)
             x = x + self.drift(NUMPY, t, x, None, None, u) * dt + shock
         return certainty_equivalent(loss, self.gamma - 1)
+
+    def statement(self) -> Statement:
+        return Statement(
+            summary=(
+                r"An investor holds a stock whose Sharpe ratio $\lambda$ returns to its mean. "
+                r"Time is in months. The states are $\lambda$ and the logarithm $x$ of wealth, "
+                "and $y$ is the logarithm of the certainty equivalent of final wealth. The "
+                r"control is the share $\pi$ of wealth in the stock. It is hard because at the "
+                "default parameters nearly half of the first optimal share hedges changes in "
+                r"$\lambda$, which pays only over many steps, and because the two states differ "
+                "widely in size."
+            ),
+            equations=(
+                r"\text{maximise } J = y(0)",
+                r"dx = \Bigl(r + \pi\sigma\lambda - \frac{\pi^2\sigma^2}{2}\Bigr)\,dt + "
+                r"\pi\sigma\,dB_1, "
+                r"\quad x(0) = 0",
+                r"d\lambda = \kappa(\bar{\lambda} - \lambda)\,dt + s\Bigl(\rho\,dB_1 + \sqrt{1 - "
+                r"\rho^2}\,dB_2\Bigr), "
+                r"\quad \lambda(0) = \bar{\lambda}",
+                r"-dy = \frac{1 - \gamma}{2}\,|z|^2\,dt - z \cdot dB, \quad y(T) = x(T)",
+            ),
+            symbols={
+                "horizon": "T",
+                "steps": "N",
+                "gamma": r"\gamma",
+                "r": "r",
+                "sigma": r"\sigma",
+                "mean_sharpe": r"\bar{\lambda}",
+                "kappa": r"\kappa",
+                "sharpe_sigma": "s",
+                "rho": r"\rho",
+            },
+            source="After Kim and Omberg (1996).",
+        )

@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from fbsde_bench.api import Array, Namespace, Problem, Reference, Structure
+from fbsde_bench.api import Array, Namespace, Problem, Reference, Statement, Structure
 from fbsde_problems.citations import HURE_PHAM_WARIN
 
 
@@ -62,3 +62,26 @@ class LongCosine(Problem):
             return slope[..., None] * np.full(self.dim, 1 / math.sqrt(self.dim))
 
         return Reference(value=float(y(0.0, np.full(self.dim, self.x0))[0]), y=y, z=z)
+
+    def statement(self) -> Statement:
+        return Statement(
+            summary=(
+                "An equation with $d$ states and no control, built around the bounded solution "
+                r"$y = E\cos(S)$. It is hard because the derivatives of the driver in $y$ and $z$ "
+                "grow as $E^3$, so that at $T = 2$ a $y$ that is simulated forward explodes."
+            ),
+            equations=(
+                r"\text{find } J = y(0)",
+                r"dx_j = \frac{\mu}{d}\,dt + \frac{1}{\sqrt{d}}\,dB_j, \quad x_j(0) = x_0",
+                r"-dy = \biggl(F + \frac{1}{2d}\Bigl(y\sum_j z_j\Bigr)^2\biggr)\,dt - z \cdot "
+                "dB, "
+                r"\quad y(T) = \cos(S(T))",
+                r"F = E\,(\cos(S) + \mu\sin(S)) - \frac{1}{2}\bigl(E^2\sin(S)\cos(S)\bigr)^2",
+                r"S = \sum_j x_j, \quad E = e^{(T-t)/2}",
+            ),
+            symbols={"dim": "d", "horizon": "T", "steps": "N", "x0": "x_0", "mu": r"\mu"},
+            source=(
+                "Huré, Pham and Warin (2020), section 5.1. The first term of the driver is the "
+                "one that their solution satisfies, which is not the printed one."
+            ),
+        )

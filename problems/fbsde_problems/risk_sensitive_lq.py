@@ -5,7 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import Field
 
-from fbsde_bench.api import NUMPY, Array, Feedback, Free, Namespace, Problem, Reference, Structure
+from fbsde_bench.api import (
+    NUMPY,
+    Array,
+    Feedback,
+    Free,
+    Namespace,
+    Problem,
+    Reference,
+    Statement,
+    Structure,
+)
 from fbsde_problems.risk import certainty_equivalent
 
 _VOLATILITY = 0.5
@@ -158,6 +168,30 @@ class RiskSensitiveLq(_Regulator):
             x = x + self.drift(NUMPY, t, x, None, None, u) * dt
             x += tilt * _circulant(stage.ahead, x) * dt + _VOLATILITY * increment
         return certainty_equivalent(loss, self.theta)
+
+    def statement(self) -> Statement:
+        return Statement(
+            summary=(
+                "A regulator with $n$ states on a ring, so that $x_0$ means $x_n$, and a control "
+                "for each. The term in $z$ makes $y$ the certainty equivalent of a quadratic "
+                r"cost, for a controller with the risk sensitivity $\theta$. It tests a solver on "
+                r"a control that depends on many states, and it gets hard as $\theta$ nears $2n$."
+            ),
+            equations=(
+                r"\text{minimise } J = y(0)",
+                r"dx_j = \Bigl(\frac{x_{j-1}}{2} - \frac{x_j}{4} + u_j\Bigr)\,dt + "
+                r"\frac{1}{2}\,dB_j, "
+                r"\quad x_j(0) = 1",
+                r"-dy = \Bigl(\frac{|x|^2 + |u|^2}{2n} + \frac{\theta}{2}\,|z|^2\Bigr)\,dt - z "
+                r"\cdot dB, "
+                r"\quad y(T) = \frac{|x(T)|^2}{2n}",
+            ),
+            symbols={"dim": "n", "horizon": "T", "steps": "N", "theta": r"\theta"},
+            source=(
+                "Made for this benchmark, as an instance of the linear-exponential-quadratic "
+                "regulator."
+            ),
+        )
 
 
 class _RiskNeutral(_Regulator):

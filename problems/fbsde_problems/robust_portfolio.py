@@ -5,7 +5,16 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from fbsde_bench.api import Array, Free, Namespace, NonNegative, Problem, Reference, Structure
+from fbsde_bench.api import (
+    Array,
+    Free,
+    Namespace,
+    NonNegative,
+    Problem,
+    Reference,
+    Statement,
+    Structure,
+)
 from fbsde_problems.citations import CHEN_EPSTEIN
 from fbsde_problems.discounting import final_discount, step_discount
 
@@ -101,6 +110,39 @@ class RobustPortfolio(_LogWealth):
             u=lambda t, x: np.concatenate([exposure(t), 1 / next_slope(t)], axis=-1),
             y=lambda t, x: slopes[step(t)] * x + levels[step(t)],
             z=lambda t, x: (next_slope(t) * exposure(t))[..., None, :],
+        )
+
+    def statement(self) -> Statement:
+        return Statement(
+            summary=(
+                "Merton's problem with logarithmic utility, for an investor who distrusts the "
+                "model. The state $x$ is the logarithm of wealth. The controls are the exposures "
+                r"$v$ to $d$ Brownian motions with the Sharpe ratios $\theta$, and the rate "
+                r"$\rho > 0$ at which wealth is consumed. It is hard because more exposure means "
+                "a larger $z$, which lowers the utility $y$, so a method must see how $z$ "
+                "responds to the control."
+            ),
+            equations=(
+                r"\text{maximise } J = y(0)",
+                r"dx = \Bigl(r + v \cdot \theta - \frac{|v|^2}{2} - \rho\Bigr)\,dt + v \cdot dB, "
+                r"\quad x(0) = 0",
+                r"-dy = \Bigl(x + \ln(\rho) - \beta y - \frac{\nu}{2}\,|z|^2\Bigr)\,dt - z \cdot "
+                "dB, "
+                r"\quad y(T) = x(T)",
+                r"\theta_j = \sqrt{\frac{5}{d}}\,\Bigl(0.6 - 0.3\,\frac{j - 1}{\max(d - "
+                r"1, 1)}\Bigr)",
+            ),
+            symbols={
+                "dim": "d",
+                "horizon": "T",
+                "steps": "N",
+                "r": "r",
+                "beta": r"\beta",
+                "nu": r"\nu",
+            },
+            source=(
+                "Made for this benchmark, with a driver in the spirit of Chen and Epstein (2002)."
+            ),
         )
 
 

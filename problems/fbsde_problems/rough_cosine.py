@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from fbsde_bench.api import NUMPY, Array, Namespace, Problem, Reference, Structure
+from fbsde_bench.api import NUMPY, Array, Namespace, Problem, Reference, Statement, Structure
 from fbsde_problems.citations import HURE_PHAM_WARIN
 
 
@@ -72,3 +72,26 @@ class RoughCosine(Problem):
             return gradient[..., None, :] / math.sqrt(self.dim)
 
         return Reference(value=float(y(0.0, np.full(self.dim, self.x0))[0]), y=y, z=z)
+
+    def statement(self) -> Statement:
+        return Statement(
+            summary=(
+                "An equation with $d$ states and no control, whose term $k$ is chosen so that "
+                "the solution is $y = v(t, x)$. It is hard because $S$ has the variance "
+                "$(d + 1)(2d + 1)t/6$, so the paths cross many periods of the cosine, and "
+                "because $k$ is large beside $y$."
+            ),
+            equations=(
+                r"\text{find } J = y(0)",
+                r"dx = \frac{1}{\sqrt{d}}\,dB, \quad x_j(0) = x_0",
+                r"-dy = \biggl(k + \frac{y}{2}\Bigl(y + \frac{1}{\sqrt{d}}\sum_j "
+                r"z_j\Bigr)\biggr)\,dt - z \cdot dB, "
+                r"\quad y(T) = \cos(S(T))",
+                r"k = -\partial_t v - \frac{1}{2d}\sum_j \partial_j^2 v - "
+                r"\frac{v}{2}\Bigl(v + \frac{1}{d}\sum_j \partial_j v\Bigr)",
+                r"v = \frac{T - t}{d}\sum_j \varphi(x_j) + \cos(S), \quad S = \sum_j j\,x_j",
+                r"\varphi(a) = \sin(\min(a, 0)) + \max(a, 0)",
+            ),
+            symbols={"dim": "d", "horizon": "T", "steps": "N", "x0": "x_0"},
+            source="Huré, Pham and Warin (2020), section 5.2.",
+        )

@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from fbsde_bench.api import Array, Namespace, Reference, Structure
+from fbsde_bench.api import Array, Namespace, Reference, Statement, Structure
 from fbsde_problems.citations import JI_THREE_ALGORITHMS
 from fbsde_problems.one_size import OneSize
 
@@ -49,4 +49,22 @@ class SineCosine(OneSize):
             value=float(np.sin(self.x0)),
             y=lambda t, x: np.sin(t + x),
             z=lambda t, x: np.cos(t + x)[..., None] ** 2,
+        )
+
+    def statement(self) -> Statement:
+        return Statement(
+            summary=(
+                "A scalar equation with no control, in which $y$ and $z$ enter both the drift "
+                "and the diffusion. It is hard because $z$ is the diffusion times the slope of "
+                "$y$, and the diffusion itself reads $z$."
+            ),
+            equations=(
+                r"\text{find } J = y(0)",
+                r"dx = -\frac{sc}{2}\,(y^2 + z)\,dt + \frac{c}{2}\,(ys + z + 1)\,dB, "
+                r"\quad x(0) = x_0",
+                r"-dy = (yz - c)\,dt - z\,dB, \quad y(T) = \sin(T + x(T))",
+                r"s = \sin(t + x), \quad c = \cos(t + x)",
+            ),
+            symbols={"horizon": "T", "steps": "N", "x0": "x_0"},
+            source="After Ji, Peng, Peng and Zhang, arXiv:1907.05327.",
         )

@@ -5,7 +5,7 @@ from typing import ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from fbsde_bench.api import Array, Free, Namespace, Problem, Reference, Structure
+from fbsde_bench.api import Array, Free, Namespace, Problem, Reference, Statement, Structure
 from fbsde_problems.citations import ANDERSSON_OOSTERLEE
 from fbsde_problems.riccati import Riccati
 
@@ -118,6 +118,39 @@ class StiffLq(_Regulator):
             final=self._repeat(1, self.weight),
         )
         return riccati.n_step(self) if self.form == "control" else riccati.continuous(self)
+
+    def statement(self) -> Statement:
+        return Statement(
+            summary=(
+                "A regulator with $n$ states and two controls. Each list of coefficients repeats "
+                "until it has $n$ entries. In the form “control”, $u$ is chosen freely. In the "
+                "form “equation”, the last line replaces $u$, which leaves a coupled equation "
+                "with no control. It is hard because the optimal gains are large near $T$, and "
+                r"because the equation divides an error in $z_j$ by the small $\sigma_j$ before "
+                "it reaches the drift."
+            ),
+            equations=(
+                r"\text{minimise } J = y(0)",
+                r"dx_j = \bigl(a_j (c_j - x_j) + p_j u_1 + q_j u_2\bigr)\,dt + \sigma_j\,dB_j, "
+                r"\quad x_j(0) = x_0",
+                r"-dy = \Bigl(\sum_j R_j x_j^2 + |u|^2\Bigr)\,dt - z \cdot dB, "
+                r"\quad y(T) = \sum_j G_j x_j(T)^2",
+                r"a = (1, 2, 3), \quad c = (-0.2, -0.1, 0, 0, 0.1, 0.2)",
+                r"p = (1, 1, 0.5, 1, 0, 0), \quad q = (-1, 1, 1, -1, -1, 1)",
+                r"\sigma = (\sigma_1, \sigma_2), \quad R = (w, 1), \quad G = (1, w)",
+                r"\text{in the equation only: } u = -\sum_j \frac{z_j}{2\sigma_j}\,(p_j, q_j)",
+            ),
+            symbols={
+                "dim": "n",
+                "horizon": "T",
+                "steps": "N",
+                "x0": "x_0",
+                "weight": "w",
+                "sigma_odd": r"\sigma_1",
+                "sigma_even": r"\sigma_2",
+            },
+            source="After Andersson, Andersson and Oosterlee, arXiv:2201.06854.",
+        )
 
 
 class _Classical(_Regulator):

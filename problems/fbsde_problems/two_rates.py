@@ -5,7 +5,7 @@ from typing import ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from fbsde_bench.api import Array, Box, Feedback, Namespace, Reference, Structure
+from fbsde_bench.api import Array, Box, Feedback, Namespace, Reference, Statement, Structure
 from fbsde_problems.citations import BERGMAN
 from fbsde_problems.one_size import OneSize
 from fbsde_problems.spread_price import Spread, price_and_holding
@@ -105,4 +105,33 @@ class TwoRates(OneSize):
             z=lambda t, x: self.sigma * solution(t, x)[1][..., None],
             unique=(),
             regret=regret,
+        )
+
+    def statement(self) -> Statement:
+        return Statement(
+            summary=(
+                "The price $y$ of a call spread on a stock $x$, when borrowing costs more than "
+                r"lending pays. The hedge holds $z/\sigma$ in the stock and borrows "
+                r"$z/\sigma - y$. The control $u$ is the interest rate, and the price is the "
+                "largest that any choice of rates gives. It is hard because the optimal control "
+                "jumps between the ends of its interval, and multiplies $y$ and $z$."
+            ),
+            equations=(
+                r"\text{maximise } J = y(0) \text{ over } r \le u \le R",
+                r"dx = \mu x\,dt + \sigma x\,dB, \quad x(0) = x_0",
+                r"-dy = \Bigl(\frac{u - \mu}{\sigma}\,z - uy\Bigr)\,dt - z\,dB",
+                r"y(T) = \max(x(T) - K_1, 0) - 2\max(x(T) - K_2, 0)",
+            ),
+            symbols={
+                "horizon": "T",
+                "steps": "N",
+                "x0": "x_0",
+                "mu": r"\mu",
+                "sigma": r"\sigma",
+                "lending": "r",
+                "borrowing": "R",
+                "low_strike": "K_1",
+                "high_strike": "K_2",
+            },
+            source="After Bergman (1995).",
         )
