@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from types import MethodType
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, TypeVar, cast
 
 from numpy.typing import ArrayLike
 from pydantic import Field, field_validator
@@ -16,6 +16,8 @@ from fbsde_bench.statement import Statement
 
 Feedback: TypeAlias = Callable[[Array, Array], Array]
 """A function of t `(..., 1)` and x `(..., n)`."""
+
+_Method = TypeVar("_Method", bound=Callable[..., object])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,6 +77,21 @@ class Reference:
     regret: Callable[[Feedback, Array], Array] | None = None
 
 
+class _Hidden(staticmethod):  # type: ignore[type-arg]
+    def __get__(self, instance: object, owner: type | None = None) -> MethodType:
+        if instance is None:
+            raise AttributeError(self.__name__)
+        return MethodType(self.__func__, instance)
+
+
+def _on_instances_only(method: _Method) -> _Method:
+    """Lets a subclass have a parameter of the method's name, as one for release 0.1.0 may.
+
+    Pydantic would warn of it, and take a method that it finds on the class for its default.
+    """
+    return cast(_Method, _Hidden(method))
+
+
 class Problem(Settings):
     """Optimise J = E[∫f dt + h(x(T))] + γ(y(0)) over feedback controls u(t, x), subject to
 
@@ -132,22 +149,7 @@ class Problem(Settings):
         """The solution, or None where it is not known for these parameters."""
         return None
 
+    @_on_instances_only
     def statement(self) -> Statement | None:
         """The problem in words and equations, for reports. It has no effect on any run."""
         return None
-
-
-class _OnInstancesOnly:
-    """Hides a method from pydantic, which would take it for the default of a field of its name."""
-
-    def __init__(self, method: Callable[[Problem], object]) -> None:
-        self._method = method
-
-    def __get__(self, problem: Problem | None, owner: type) -> Callable[[], object]:
-        if problem is None:
-            raise AttributeError(self._method.__name__)
-        return MethodType(self._method, problem)
-
-
-# A problem written for release 0.1.0 may have a parameter called `statement`.
-Problem.statement = _OnInstancesOnly(Problem.statement)  # type: ignore[assignment,method-assign]

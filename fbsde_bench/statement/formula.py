@@ -185,6 +185,9 @@ class _Reader:
             self._expect("}", "a { has no }")
         if not re.fullmatch(pattern, word):
             raise _Refusal(f"{command} takes only {in_words}, not `{word}`")
+        if command == "\\mathrm" and len(word) == 1:
+            # With braces, latex2mathml would leave one letter in italics.
+            return f"{command} {word}"
         return f"{command}{{{word}}}"
 
     def _table(self, name: str) -> str:

@@ -13,6 +13,7 @@ from fbsde_bench.api import Statement
 from fbsde_bench.checks.statement import statement_findings
 from fbsde_bench.statement import vocabulary as known
 from fbsde_bench.statement.formula import checked_formula
+from fbsde_bench.statement.mathml import to_mathml
 from tests.checks.support import built_in
 from tests.reports.reading import tool
 
@@ -31,8 +32,8 @@ def compiled(lines, folder):
 
 
 def assert_is_mathml(tex):
-    for display in ("inline", "block"):
-        tree = ElementTree.fromstring(convert(tex, display=display))
+    for mathml in (convert(tex), to_mathml(tex, block=True)):
+        tree = ElementTree.fromstring(mathml)
         assert not re.search(r"[\\&$]", "".join(tree.itertext())), tex
         for node in tree.iter():
             assert len(node) == PARTS.get(node.tag.partition("}")[2], len(node)), tex
@@ -57,6 +58,7 @@ def accepted_at_random(count, seed=0):
             r"\hat",
             r"\sqrt",
             r"\binom",
+            r"\mathrm{d}",
             r"\sum",
             r"\lim",
             r"\sin",
@@ -109,6 +111,7 @@ def test_each_built_in_problem_is_stated_in_lines_that_fit_a_page(tmp_path):
         ("αx ≤ −β", r"\alpha x \le -\beta"),
         ("x\n    + y", "x + y"),
         (r"\sqrt 23 + x^\frac12", r"\sqrt{2}3 + x^{\frac{1}{2}}"),
+        (r"\mathrm{d}x", r"\mathrm dx"),
         ("2pc", "2{}pc"),
     ],
 )
@@ -171,3 +174,11 @@ def test_anything_else_is_refused_by_name(tex, named):
 def test_a_summary_with_a_stray_sign_is_refused(summary):
     with pytest.raises(ValueError, match=r"\$|control character"):
         Statement(summary=summary)
+
+
+def test_mathml_is_spaced_as_tex_would():
+    (row,) = ElementTree.fromstring(to_mathml(r"a = -b\sin x - |c| < \Delta"))
+    assert [node.text or " " for node in row] == [*"a=−b ", "sin", *" x−|c|<Δ"]
+    tight = [node.text for node in row if node.get("lspace") == "0"]
+    assert tight == ["−", "|", "|"]
+    assert row[-1].get("mathvariant") == "normal"

@@ -6,6 +6,8 @@ import warnings
 import pytest
 
 from fbsde_bench.api import Statement
+from fbsde_bench.catalog.fingerprint import read_code
+from fbsde_bench.catalog.location import Location
 from fbsde_bench.catalog.registry import Catalog
 from fbsde_bench.checks.statement import statement_findings
 from fbsde_bench.planning.resolving import Setting
@@ -20,17 +22,17 @@ from tests.checks.support import Sound, spoilt
 PLUGIN = '''
 import os
 from fbsde_bench.api import Solver, Statement
-from tests.checks.support import Sound
+from fbsde_problems.hjb import Hjb
 
-class Mine(Sound):
+class Mine(Hjb):
     def statement(self):
         return Statement(summary="Mine.", equations=[f"n = {self.dim}"])
 
-class Faulty(Sound):
+class Faulty(Hjb):
     def statement(self):
         return Statement(equations=[r"\\input{x}"])
 
-class Fatal(Sound):
+class Fatal(Hjb):
     def statement(self):
         os._exit(3)
 
@@ -42,7 +44,7 @@ class Idle(Solver):
 
     def solve(self, system, session): ...
 '''
-MINE = Statement(summary="Mine.", equations=["n = 1"])
+MINE = Statement(summary="Mine.", equations=["n = 100"])
 
 
 def verdicts(problem):
@@ -159,5 +161,12 @@ def test_a_folder_keeps_the_words_that_it_was_run_with(plugin, tmp_path):
     merge_statements([store], Store(tmp_path / "merged"))
     assert Statements.kept_in(Store(tmp_path / "merged")).problems == {"mine": MINE}
     kept = tmp_path / "statements.json"
-    kept.write_text(kept.read_text().replace("n = 1", r"\\input{x}"))
+    kept.write_text(kept.read_text().replace("n = 100", r"\\input{x}"))
     assert reported([]).statements == {}
+
+
+def test_mending_a_statement_makes_no_run_stale(plugin):
+    location = Location("problem", "mine", "Mine", str(plugin), file=plugin)
+    before = read_code(location)
+    plugin.write_text(PLUGIN.replace("Mine.", "Mended."))
+    assert read_code(location) == before
