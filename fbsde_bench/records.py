@@ -5,13 +5,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, Field, JsonValue
+from pydantic import BaseModel, ConfigDict, Field, JsonValue, PositiveInt
 
 from fbsde_bench.statement import Statement
 
 FORMAT_VERSION = 2
 
 Status = Literal["ok", "diverged", "failed", "timeout", "skipped"]
+Clock = Literal["processor", "wall"]
+Stage = Literal["trial", "final"]
 FAILURES = ("diverged", "failed", "timeout")
 
 
@@ -61,7 +63,11 @@ class Scores(_Stored):
 
 
 class Cost(_Stored):
-    """What a run used. The clock of `train_seconds` stops while the harness scores."""
+    """What a run used. The clock of `train_seconds` stops while the harness scores.
+
+    `pace` is how a budget of seconds was spent: counts of updates, each with the total that was
+    expected from then on. With it, the run can be repeated exactly.
+    """
 
     train_seconds: float | None = None
     setup_seconds: float | None = None
@@ -69,6 +75,8 @@ class Cost(_Stored):
     updates_done: int | None = None
     paths: int | None = None
     peak_memory_mb: float | None = None
+    clock: Clock | None = None
+    pace: list[tuple[PositiveInt, PositiveInt]] | None = Field(None, repr=False)
 
 
 class Samples(_Stored):
@@ -121,10 +129,12 @@ class Record(_Stored):
     `citations` holds BibTeX entries for the problem and the solver. `warnings` are reasons to
     distrust a finished run. `objective_parts` are estimates of `objective` from separate sets of
     paths. Every run of a problem has the same sets, so their differences give paired errors.
+    `stage` is set in a sweep with tuning: a "trial" of the search, or a "final" run after it.
     """
 
     format: int = FORMAT_VERSION
     spec: RunSpec
+    stage: Stage | None = None
     sense: Literal["min", "max"] | None = None
     status: Status
     message: str = ""

@@ -2,18 +2,21 @@
 
 import re
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import Field, ModelWrapValidatorHandler, field_validator, model_validator
 
 from fbsde_bench.api.arrays import Array
 from fbsde_bench.api.problem import Feedback
 from fbsde_bench.api.search import SearchSpace
 from fbsde_bench.api.settings import Settings, require_positive
 from fbsde_bench.api.system import System
+
+PACE = "_pace"
+"""Given beside a solver's parameters, the `pace` of a record that is to be repeated."""
 
 
 @dataclass
@@ -85,7 +88,18 @@ class Solver(Settings):
     dtype: Literal["float32", "float64"] = Field("float32", description="Precision of training")
     device: str = Field("cpu", description="Where training runs: cpu, cuda, or cuda:1 and so on")
 
+    _pace: Sequence[tuple[int, int]] = ()
+
     _positive = field_validator("updates", "seconds", "batch")(require_positive)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _take_pace(cls, given: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
+        if not (isinstance(given, dict) and PACE in given):
+            return validate(given)
+        solver = validate({name: given[name] for name in given if name != PACE})
+        solver._pace = given[PACE]
+        return solver
 
     @field_validator("device")
     @classmethod

@@ -3,25 +3,27 @@
 import contextlib
 import dataclasses
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
+from fbsde_bench.api.solver import PACE
 from fbsde_bench.catalog.fingerprint import EDITED, read_code
-from fbsde_bench.catalog.location import KINDS, Kind, Location
+from fbsde_bench.catalog.location import KINDS, Kind, Location, PathLike
 from fbsde_bench.catalog.plugin import Plugin
 from fbsde_bench.catalog.registry import Catalog
 from fbsde_bench.errors import InputError
 from fbsde_bench.execution.pool import LocalPool
 from fbsde_bench.isolation.machine import usable_cores
+from fbsde_bench.planning.plan import plan_run
 from fbsde_bench.planning.resolving import Setting
 from fbsde_bench.planning.run import Run
 from fbsde_bench.records import Record, RunSpec
 from fbsde_bench.runner.running import Progress
 from fbsde_bench.store.agreement import Comparison, compare, compare_openings, opening_updates
 from fbsde_bench.store.freshness import Freshness
-from fbsde_bench.store.identity import run_id, sides
+from fbsde_bench.store.identity import as_json, run_id, sides
 from fbsde_bench.store.sample import Member
 
 Plugins = dict[tuple[Kind, str], Plugin]
@@ -43,8 +45,8 @@ class Repeat:
             return "the code was edited meanwhile; verify again"
         if self.again.status in ("failed", "timeout"):
             return f"it could not be run again ({self.again.status}): {self.again.message}"
-        if self.comparison.differences and _is_timed(self.member.record.spec):
-            return "with a budget in seconds the clock may steer training, so it need not repeat"
+        if self.comparison.differences and _lacks_pace(self.member.record):
+            return "it has a budget in seconds but is too old to hold its pace, so need not repeat"
         return ""
 
 
@@ -101,13 +103,11 @@ class Repeater:
         self._jobs, self._timeout, self._progress = jobs, timeout, progress
 
     def run_of(self, record: Record, whole: bool = True) -> Run:
-        spec = record.spec
-        if _is_timed(spec) and record.cost.updates_done:
-            spec = _with_updates(spec, record.cost.updates_done)
+        spec = _paced(record)
         problem, solver = (Setting(self._locations[s[:2]], s[2]) for s in sides(spec))
         code = self._code[problem.location], self._code[solver.location]
         run = Run(run_id(spec), spec, problem, solver, code)
-        opening = None if whole or _is_timed(record.spec) else opening_updates(record)
+        opening = None if whole or _lacks_pace(record) else opening_updates(record)
         # One more, since the final score takes the place of a point at the very end.
         return run if opening is None else dataclasses.replace(run, stop_after=opening + 1)
 
@@ -136,11 +136,7 @@ class Repeater:
             pool = LocalPool(
                 self._jobs or max(1, usable_cores() // threads), threads, self._timeout
             )
-            unique: dict[str, Run] = {}
-            for member in members:
-                # Two budgets can come to one run; then the whole one, which is first, serves both.
-                unique.setdefault(runs[member].id, runs[member])
-            records = self._records(pool, unique)
+            records = self._records(pool, {runs[member].id: runs[member] for member in members})
             found |= {member: records[runs[member].id] for member in members}
         return found
 
@@ -153,23 +149,41 @@ class Repeater:
             for record in (each.record for each in finished):
                 run = runs[run_id(record.spec)]
                 records[run.id] = record
+                spec = _as_shown(run)
                 if run.stop_after and record.status in ("ok", "diverged"):
                     # The verdict on a policy that has hardly been trained would only alarm.
-                    spec, cost = _as_shown(run), record.cost
+                    cost = record.cost
                     advance(Record(spec=spec, status="ok", message="the start only", cost=cost))
                 else:
-                    advance(record)
+                    advance(record.model_copy(update={"spec": spec}))
         return records
 
 
+def plan_repeat(record: Record, plugins: Sequence[PathLike]) -> Run:
+    """One record's run, with the plugins that its names mean today."""
+    spec = record.spec
+    parameters = spec.problem_parameters, spec.solver_parameters
+    run = plan_run(spec.problem, spec.solver, *parameters, spec.seed, plugins=plugins)
+    return dataclasses.replace(run, spec=_paced(record.model_copy(update={"spec": run.spec})))
+
+
+def _paced(record: Record) -> RunSpec:
+    """The spec with which a run spends its budget as this one did, whatever the clock says."""
+    spec, cost = record.spec, record.cost
+    pace = [(1, cost.updates_done)] if _lacks_pace(record) else cost.pace
+    return _with_parameters(spec, spec.solver_parameters | {PACE: as_json(pace)}) if pace else spec
+
+
+def _lacks_pace(record: Record) -> bool:
+    timed = record.spec.solver_parameters.get("seconds") is not None
+    return timed and bool(record.cost.updates_done) and not record.cost.pace
+
+
 def _as_shown(run: Run) -> RunSpec:
-    return _with_updates(run.spec, run.stop_after) if run.stop_after else run.spec
+    shown = {name: value for name, value in run.spec.solver_parameters.items() if name != PACE}
+    budget = {"seconds": None, "updates": run.stop_after} if run.stop_after else {}
+    return _with_parameters(run.spec, shown | budget)
 
 
-def _with_updates(spec: RunSpec, updates: int) -> RunSpec:
-    budget = {"seconds": None, "updates": updates}
-    return spec.model_copy(update={"solver_parameters": spec.solver_parameters | budget})
-
-
-def _is_timed(spec: RunSpec) -> bool:
-    return spec.solver_parameters.get("seconds") is not None
+def _with_parameters(spec: RunSpec, parameters: Mapping[str, object]) -> RunSpec:
+    return spec.model_copy(update={"solver_parameters": parameters})

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field
-from time import perf_counter
 
 from fbsde_bench.api import Array, Policy, Problem, Session, Solver, System
 from fbsde_bench.records import Cost, Samples, Scores, Status
@@ -11,8 +10,10 @@ from fbsde_bench.scoring.blind_spots import blind_spots
 from fbsde_bench.scoring.faults import Diverged, fault_of_the_problem
 from fbsde_bench.scoring.judge import CURVE, FINAL, Judge
 from fbsde_bench.scoring.lost_weights import fault_in_training
+from fbsde_bench.scoring.pacing import Pacer, TimedPacer
 from fbsde_bench.scoring.policies import form_for
 from fbsde_bench.scoring.sampling import EvaluationNoise
+from fbsde_bench.scoring.stopwatch import stopwatch_for
 
 _CURVE_SCORES = (
     *("value", "y0_parametric", "y0_integral", "distance", "residual"),
@@ -24,6 +25,7 @@ _POINTS_PER_SECOND = 2
 _FEWEST_POINTS, _MOST_POINTS = 4, 40
 # The share of the budget in which a policy that is NaN everywhere may still come back.
 _GRACE = 0.1
+_MOST_OVERTIME, _LEAST_OVERTIME_SECONDS = 0.15, 0.2
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,7 @@ def train(problem: Problem, solver: Solver, seed: int) -> Outcome:
         curve=run.curve(),
         samples=judge.samples(policy),
         policy=policy,
-        warnings=[*unseen, *verdict.warnings],
+        warnings=[*unseen, *verdict.warnings, *run.overtime()],
         objective_parts=verdict.objective_parts,
     )
 
@@ -77,15 +79,16 @@ class _Run:
         self._points: list[dict[str, float | None]] = []
         self.updates = 0
         self._setup_seconds = self._train_seconds = self._curve_seconds = 0.0
+        self._watch, self._pacer = stopwatch_for(solver.device), _pacer(solver)
 
     def spend_budget(self) -> Policy:
-        started = perf_counter()
+        started = self._watch.now()
         policies = self._solver.solve(self._system, self._session)
         if not isinstance(policies, Iterator):
             raise TypeError("solve() must `yield` a Policy after each update, not return one")
         try:
             policy = _next_policy(policies)
-            self._setup_seconds = perf_counter() - started
+            self._setup_seconds = self._watch.now() - started
             if policy is None:
                 raise TypeError("solve() ended without yielding a Policy")
             return self._update_until_spent(policies, policy)
@@ -94,29 +97,38 @@ class _Run:
                 policies.close()
 
     def _update_until_spent(self, policies: Iterator[Policy], policy: Policy) -> Policy:
-        solver, session = self._solver, self._session
-        milestones = _milestones(solver)
+        session, watch = self._session, self._watch
+        milestones = _milestones(self._solver)
+        watch.start()
         while session.progress < 1:
             if milestones and session.progress >= milestones[0]:
                 milestones = [share for share in milestones if share > session.progress]
-                started = perf_counter()
-                self._checkpoint(policy)
-                self._curve_seconds += perf_counter() - started
+                with watch.paused() as self._train_seconds:
+                    started = watch.now()
+                    self._checkpoint(policy)
+                    self._curve_seconds += watch.now() - started
                 if self._lost:
                     second_look = session.progress + _GRACE
                     milestones = [second_look, *(s for s in milestones if s > second_look)]
-            started = perf_counter()
             updated = _next_policy(policies)
-            self._train_seconds += perf_counter() - started
             if updated is None:
                 break
             policy = updated
             self.updates += 1
-            if solver.seconds is None:
-                session.progress = self.updates / solver.updates
-            else:
-                session.progress = min(1.0, self._train_seconds / solver.seconds)
-        return policy
+            session.progress = self._pacer.progress(self.updates, watch.read())
+        with watch.paused() as self._train_seconds:
+            return policy
+
+    def overtime(self) -> list[str]:
+        budget, used = self._solver.seconds, self._train_seconds
+        if budget is None or not isinstance(self._pacer, TimedPacer):
+            return []
+        if used - budget <= max(_MOST_OVERTIME * budget, _LEAST_OVERTIME_SECONDS):
+            return []
+        return [
+            f"It trained for {used:.3g} s on a budget of {budget:g} s, which is unfair to other "
+            "solvers; yield more often, or give a budget that is long beside one update."
+        ]
 
     def _checkpoint(self, policy: Policy) -> None:
         """A checkpoint that is not finite is left out of the curve, as the run may recover."""
@@ -182,7 +194,15 @@ class _Run:
             curve_seconds=self._curve_seconds,
             updates_done=self.updates,
             paths=self._session.paths,
+            clock=self._watch.clock,
+            pace=None if self._solver.seconds is None else self._pacer.pace,
         )
+
+
+def _pacer(solver: Solver) -> Pacer:
+    if solver.seconds is None:
+        return Pacer([(1, solver.updates)])
+    return Pacer(solver._pace) if solver._pace else TimedPacer(solver.seconds)
 
 
 def _some_noise(system: System) -> Array:

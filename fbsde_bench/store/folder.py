@@ -199,6 +199,15 @@ class Store:
         return stored
 
 
+def read_record(file: Path) -> Record:
+    store = Store(file.parent.parent)
+    record = store._read(file, Record) if file.is_file() else None
+    if record is None:
+        reason = store.damaged.get(file, "no such file")
+        raise InputError(f"{file} is not a record ({reason}); give a file of DIR/runs/")
+    return record
+
+
 def write_whole(file: Path, content: bytes) -> None:
     """Replace a file in one step, or leave it as it was."""
     partial = file.with_name(f"{file.name}.partial")

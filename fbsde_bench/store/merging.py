@@ -103,6 +103,7 @@ def _difference(first: Record, second: Record, freshness: Freshness) -> str:
         differences.append("code")
     if first.status != second.status:
         differences.append(f"status ({first.status}, {second.status})")
-    elif first.scores != second.scores:
+    # With a budget of seconds, each machine and moment sets another pace.
+    elif first.scores != second.scores and first.cost.pace == second.cost.pace:
         differences.append(f"scores (value {first.scores.value}, {second.scores.value})")
     return " and ".join(differences)

@@ -17,8 +17,9 @@ Row = dict[str, Any]
 
 _FIRST = ("problem", "solver", "seed")
 _LAST = (
-    *("status", "message", "warnings", *Scores.model_fields, *Cost.model_fields),
-    *("stale", "confirmed", "id", "hardware", "threads", "fingerprint"),
+    *("status", "message", "warnings", *Scores.model_fields),
+    *(name for name in Cost.model_fields if name != "pace"),
+    *("stage", "stale", "confirmed", "id", "hardware", "threads", "fingerprint"),
 )
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 
@@ -43,7 +44,8 @@ def rows(results: Results) -> list[Row]:
             "message": record.message,
             "warnings": record.warnings,
             **record.scores.model_dump(),
-            **record.cost.model_dump(),
+            **record.cost.model_dump(exclude={"pace"}),
+            "stage": record.stage,
             "stale": key in stale,
             "confirmed": record.provenance.confirmed is not None,
             "id": file_name or key,

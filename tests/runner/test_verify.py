@@ -139,16 +139,25 @@ def test_each_status_of_a_released_folder(sample, tmp_path):
     assert verify(sample)[1]["differs"] == 2
 
 
-def test_a_budget_in_seconds_is_repeated_by_its_count_of_updates(tmp_path):
-    grid = write_grid(tmp_path, '{ name = "guess", seconds = 0.001 }')
-    edit(tmp_path / "toy.py", "gain += self.kappa", "gain = 3 * self.kappa")
-    edit(tmp_path / "toy.py", " / self.updates", " / 3")
+def test_a_budget_in_seconds_is_repeated_to_the_last_digit(tmp_path):
+    grid, out = write_grid(tmp_path, '{ name = "guess", seconds = 0.01 }'), tmp_path / "out"
+    edit(tmp_path / "toy.py", " / self.updates", " * (1 - session.progress) * (1 - gain) / 999")
     run(grid)
+    (file,) = (out / "runs").iterdir()
+    stored = json.loads(file.read_text())
+    again = invoke("solve", "--repeat", file, "--plugin", tmp_path / "toy.py", "--json")
+    assert json.loads(again.stdout).items() >= (stored["scores"] | {"id": file.stem}).items()
+    assert invoke("solve", "drift", "--repeat", file).exit_code == 2
+    assert "is not a record" in invoke("solve", "--repeat", out / "plan.json").stderr
+
     harmless_edit(tmp_path)
-    assert verify(tmp_path / "out")[1]["confirmed"] == 1
-    edit(tmp_path / "toy.py", " / 3", " / 4")
-    code, found = verify(tmp_path / "out")
-    assert (code, found["unchecked"], status(tmp_path / "out")["stale"]) == (1, 1, 1)
+    assert verify(out)[1]["confirmed"] == 1
+    edit(tmp_path / "toy.py", " / 999", " / 99999")
+    assert verify(out)[1]["differs"] == 1
+    del stored["cost"]["pace"]
+    file.write_text(json.dumps(stored))
+    code, found = verify(out)
+    assert (code, found["unchecked"], status(out)["stale"]) == (1, 1, 1)
 
 
 def test_code_inside_the_folder_is_run_only_when_it_is_named(tmp_path):

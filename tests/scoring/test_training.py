@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fbsde_bench.api import Policy, Solver
-from fbsde_bench.scoring import train, training
+from fbsde_bench.scoring import stopwatch, train
 from tests.samples import built_in
 
 PROBLEM = built_in("classical-lq", dim=1, steps=2)
@@ -39,7 +39,8 @@ class Ticking(Solver):
 
 @pytest.fixture(autouse=True)
 def fake_clock(monkeypatch):
-    monkeypatch.setattr(training, "perf_counter", CLOCK)
+    monkeypatch.setenv("OMP_NUM_THREADS", "2")
+    monkeypatch.setattr(stopwatch, "perf_counter", CLOCK)
 
 
 def test_the_clock_stops_for_set_up_and_scoring():
@@ -59,6 +60,12 @@ def test_the_clock_stops_for_set_up_and_scoring():
 
 def test_a_budget_in_seconds_replaces_updates():
     assert train(PROBLEM, Ticking(updates=5, seconds=12), 0).cost.updates_done == 12
+
+
+def test_an_update_that_overruns_the_budget_is_warned_of():
+    outcome = train(PROBLEM, Ticking(seconds=0.5), 0)
+    assert outcome.cost.clock == "wall"
+    assert "trained for 1 s on a budget of 0.5 s" in outcome.warnings[-1]
 
 
 def test_a_solver_may_stop_early():
