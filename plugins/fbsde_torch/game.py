@@ -17,9 +17,10 @@ from fbsde_bench.api import (
     simulate,
     simulate_state,
 )
+from fbsde_torch import recorded
 from fbsde_torch.arrays import TorchNamespace
 from fbsde_torch.optimizer import Weights
-from fbsde_torch.recorder.replay import TensorFunction, replayed
+from fbsde_torch.recorder.tape import TensorFunction
 
 # Enough turns to meet every number of follower updates that a usual κ has.
 _TURNS_TO_PREPARE = 200
@@ -71,7 +72,7 @@ class Game:
     def prepare(self, function: TensorFunction, *example: Tensor) -> TensorFunction:
         """Turn `function(leader, follower, *inputs)` into a fast function of the inputs alone."""
         weights = (self.leader.values, self.follower.values)
-        fast = replayed(function, *weights, *example)
+        fast = recorded(function, *weights, *example)
         return lambda *inputs: fast(*weights, *inputs)
 
     def steady(self, pace: float) -> None:

@@ -1,12 +1,14 @@
-"""One vector of weights with its optimiser."""
+"""Weights with their optimiser."""
 
 import math
+from collections.abc import Iterable
 
 import torch
 from torch import Tensor
 from torch.optim.adam import adam
 
 from fbsde_bench.api import NetworkSolver
+from fbsde_torch.denormals import flushing
 
 
 class Weights:
@@ -54,3 +56,35 @@ class Weights:
             eps=epsilon,
             maximize=False,
         )
+
+
+class Descent:
+    """What `fbsde_torch.descent` returns. It moves its parameters as one vector of `Weights`."""
+
+    def __init__(self, parameters: Iterable[Tensor], optimizer: str, unit: float) -> None:
+        if optimizer not in ("adam", "sgd"):
+            raise ValueError(f'optimizer must be "adam" or "sgd", not {optimizer!r}')
+        self._parameters = [parameters] if isinstance(parameters, Tensor) else list(parameters)
+        if not self._parameters or not all(each.is_leaf for each in self._parameters):
+            raise ValueError("descent needs one or more weights, such as model.parameters()")
+        self._optimizer, self._unit = optimizer, unit
+        self._weights: Weights | None = None
+
+    def __call__(self, rate: float) -> None:
+        parameters = self._parameters
+        if all(each.grad is None for each in parameters):
+            return
+        gradients = [torch.zeros_like(p) if p.grad is None else p.grad for p in parameters]
+        with torch.no_grad(), flushing():
+            values = _joined(parameters)
+            self._weights = self._weights or Weights(values, self._optimizer, self._unit)
+            self._weights.values = values
+            self._weights.descend(_joined(gradients), rate)
+            pieces = values.split([each.numel() for each in parameters])
+            for parameter, piece in zip(parameters, pieces, strict=True):
+                parameter.copy_(piece.view_as(parameter))
+                parameter.grad = None
+
+
+def _joined(tensors: list[Tensor]) -> Tensor:
+    return torch.cat([tensor.reshape(-1) for tensor in tensors])

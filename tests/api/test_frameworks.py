@@ -9,9 +9,8 @@ import torch
 from fbsde_bench.api import NUMPY, Free, System
 from fbsde_bench.api.coefficient import DetourWarning
 from fbsde_bench.isolation.process import call_in_child
-from fbsde_torch import namespace
+from fbsde_torch import namespace, recorded
 from fbsde_torch.game import gradients
-from fbsde_torch.recorder.replay import replayed
 from tests.api import cases, habits, tensorflow_side
 
 xp = namespace("float64")
@@ -55,11 +54,11 @@ def without_t(found):
 def test_a_function_has_numpys_values_and_true_gradients(name):
     use = cases.CASES[name]
     both = with_gradients(use, partial(cases.score, xp))
-    recorded = replayed(both, *map(xp.asarray, cases.inputs(99)))
+    fast = recorded(both, *map(xp.asarray, cases.inputs(99)))
     for seed, compiled in zip(tensorflow_side.SEEDS, on_tensorflow()["functions"], strict=True):
         arrays = cases.inputs(seed)
         wanted = cases.expected(name, arrays)
-        found = recorded(*map(xp.asarray, arrays))
+        found = fast(*map(xp.asarray, arrays))
         for value in (use(NUMPY, *arrays), xp.to_numpy(found[0]), compiled[name][0]):
             np.testing.assert_allclose(value, wanted[0], rtol=1e-10, atol=1e-12)
         assert_all_close(found, wanted)

@@ -6,11 +6,10 @@ import pytest
 import torch
 
 from fbsde_bench.api import Session, System
-from fbsde_torch import namespace
+from fbsde_torch import namespace, recorded
 from fbsde_torch.game import Game, gradients
 from fbsde_torch.hypergradient import adjoint_hypergradient, learned_hypergradient
 from fbsde_torch.implicit import BilevelImplicit
-from fbsde_torch.recorder.replay import replayed
 from tests.samples import General, built_in
 from tests.solvers.support import SMALL, lively_inputs
 
@@ -41,7 +40,7 @@ def test_replay_gives_the_gradient_on_new_inputs(function):
         return gradients(lambda a: xp.sum(xp.sin(function(a))), a)
 
     with warnings.catch_warnings(action="error", category=RuntimeWarning):
-        fast = replayed(gradient, EXAMPLE)
+        fast = recorded(gradient, EXAMPLE)
     np.testing.assert_allclose(fast(OTHER)[0], gradient(OTHER)[0], atol=1e-12)
 
 
@@ -57,7 +56,7 @@ def test_a_long_function_with_an_inner_gradient_is_recorded():
             total = total + state.norm() + weights.prod(dim=0).sum()
         return total
 
-    fast = replayed(partial(gradients, loss), EXAMPLE)
+    fast = recorded(partial(gradients, loss), EXAMPLE)
     np.testing.assert_allclose(fast(OTHER)[0], gradients(loss, OTHER)[0], rtol=1e-9)
 
 
@@ -77,7 +76,7 @@ def test_the_kernels_for_large_batches_give_the_same_gradients(name, preset):
 
         return gradients(loss, leader, follower)
 
-    fast = replayed(both, game.leader.values, game.follower.values, game.example_noise())
+    fast = recorded(both, game.leader.values, game.follower.values, game.example_noise())
     for found, expected in zip(fast(*inputs), both(*inputs), strict=True):
         assert (found - expected).norm() <= 1e-4 * expected.norm()
 
@@ -105,7 +104,7 @@ def test_hypergradients_replay_exactly(name):
     if not system.coupled:
         cases.append((adjoint_hypergradient, [], []))
     for hypergradient, first_v, v in cases:
-        fast = replayed(partial(hypergradient, game), *start, *first_v, game.example_noise())
+        fast = recorded(partial(hypergradient, game), *start, *first_v, game.example_noise())
         inputs = (leader, follower, *v, noise)
         for found, expected in zip(fast(*inputs), hypergradient(game, *inputs), strict=True):
             np.testing.assert_allclose(found, expected, atol=1e-10)

@@ -11,11 +11,10 @@ import torch
 
 import fbsde_bench as fb
 from fbsde_bench.api import Free, Problem, Structure
-from fbsde_torch import namespace
+from fbsde_torch import namespace, recorded
 from fbsde_torch.bilevel import BilevelTorch
 from fbsde_torch.game import gradients
 from fbsde_torch.han_e import HanE
-from fbsde_torch.recorder.replay import replayed
 
 xp = namespace("float64")
 NEAR = xp.asarray(np.random.default_rng(0).normal(size=(3, 4)))
@@ -24,7 +23,7 @@ FAR = NEAR + 10
 
 def replay_of(function, cause):
     with pytest.warns(RuntimeWarning, match=f"{cause}.*slower"):
-        fast = replayed(lambda a: [function(a)], NEAR)
+        fast = recorded(lambda a: [function(a)], NEAR)
     return lambda a: fast(a)[0]
 
 
@@ -98,7 +97,7 @@ def test_constants_may_leave_torch():
         fixed = np.random.default_rng(0).integers(1, 2)
         return [xp.asarray(rate) * a * t.max().item() * int(fixed) * (1 if t[2] > 0.5 else 0)]
 
-    np.testing.assert_allclose(replayed(function, NEAR)(FAR)[0], FAR.numpy() * [[3], [4], [7]])
+    np.testing.assert_allclose(recorded(function, NEAR)(FAR)[0], FAR.numpy() * [[3], [4], [7]])
 
 
 @pytest.mark.parametrize(

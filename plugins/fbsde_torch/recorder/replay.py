@@ -10,32 +10,26 @@ from torch import Tensor
 from fbsde_torch.recorder.kernels import with_quick_kernels
 from fbsde_torch.recorder.recording import record
 from fbsde_torch.recorder.shorten import shorten
-from fbsde_torch.recorder.tape import Tape, TensorFunction, Unrepeatable
+from fbsde_torch.recorder.tape import Tape, TensorFunction
 
-__all__ = ["TensorFunction", "replayed"]
+__all__ = ["TensorFunction", "replayed", "warn_of_slowness"]
 
 # For each cause, the warning filters under which it was last told.
 _told: dict[str, object] = {}
 
 
 def replayed(function: TensorFunction, *example: Tensor) -> TensorFunction:
-    """`function` for inputs shaped like the example: faster if it can be taped, else as it is."""
+    """A faster `function`, for inputs shaped like the example. Raises `Unrepeatable`."""
     example = tuple(tensor.contiguous() for tensor in example)
-    try:
-        tape = shorten(record(function, example))
-    except Unrepeatable as obstacle:
-        _warn_once(
-            str(obstacle),
-            f"the problem's functions cannot be replayed from a tape, since one of them {obstacle}"
-            "; they run as written, so training is slower",
-        )
-        return _as_written(function)
-    return _Replay(tape, example)
+    return _Replay(shorten(record(function, example)), example)
 
 
-def _as_written(function: TensorFunction) -> TensorFunction:
-    """Its inputs may come from another replay, and autograd refuses those until they are copied."""
-    return lambda *inputs: function(*(x.clone() if x.is_inference() else x for x in inputs))
+def warn_of_slowness(obstacle: str) -> None:
+    _warn_once(
+        obstacle,
+        "an update cannot be replayed from a tape, since the solver's function or one of the "
+        f"problem's {obstacle}; it runs as written, so training is slower",
+    )
 
 
 class _Replay:

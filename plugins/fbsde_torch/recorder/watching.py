@@ -5,6 +5,7 @@ from typing import Any
 
 import torch
 from torch import Tensor
+from torch._decomp import decomposition_table
 from torch.autograd.function import BackwardCFunction
 from torch.utils._python_dispatch import TorchDispatchMode
 
@@ -24,12 +25,17 @@ from fbsde_torch.recorder.traits import Traits, traits
 READS_VALUES = "reads values outside torch, as NumPy, `if` and indexing with a mask do"
 WRITES = "writes in place to an array that is still in use"
 RANDOM = "draws random numbers"
+HIDDEN = "reads weights that the recorder cannot find in its closure"
 OPAQUE = "has a backward pass of its own, which the recorder cannot watch"
+# TorchScript cannot trace their lists of flags.
+_IN_PIECES = {aten.native_layer_norm_backward.default, aten.native_batch_norm_backward.default}
 
 
-def watch(function: TensorFunction, example: Sequence[Tensor]) -> tuple[Tape, Sequence[Tensor]]:
+def watch(
+    function: TensorFunction, example: Sequence[Tensor], freeze_weights: bool = False
+) -> tuple[Tape, Sequence[Tensor]]:
     """The tape of one call, and the call's outputs. Raises `Unrepeatable`."""
-    recorder = _Recorder()
+    recorder = _Recorder(freeze_weights)
     inputs = [tensor.detach().clone() for tensor in example]
     slots = [Slot.like(tensor) for tensor in inputs]
     for tensor, slot in zip(inputs, slots, strict=True):
@@ -46,8 +52,9 @@ def watch(function: TensorFunction, example: Sequence[Tensor]) -> tuple[Tape, Se
 class _Recorder(TorchDispatchMode):
     """Leaves out what is constant, what does nothing and what was computed before."""
 
-    def __init__(self) -> None:
+    def __init__(self, freeze_weights: bool) -> None:
         super().__init__()  # type: ignore[no-untyped-call]
+        self._freeze_weights = freeze_weights
         self.operations: list[Operation] = []
         self.memory = Memory()
         self.obstacle = ""
@@ -76,14 +83,20 @@ class _Recorder(TorchDispatchMode):
             self.refuse(WRITES)
         elif self.memory.is_borrowed(argument):
             self.refuse(READS_VALUES)
+        elif isinstance(argument, torch.nn.Parameter) and not self._freeze_weights:
+            self.refuse(HIDDEN)
         return argument.detach()
 
     def __torch_dispatch__(
         self, func: Any, types: Any, args: Any = (), kwargs: dict[str, Any] | None = None
     ) -> Any:
         kwargs = kwargs or {}
-        if self.obstacle:
+        # Setting a tensor's `data` asks this, of types only.
+        if self.obstacle or func is aten._has_compatible_shallow_copy_type.default:
             return func(*args, **kwargs)
+        if func in _IN_PIECES:
+            with self:
+                return decomposition_table[func](*args, **kwargs)
         kind = traits(func)
         keywords = {name: self.look_up(value) for name, value in kwargs.items()}
         arguments = self.look_up(args)

@@ -1,0 +1,19 @@
+"""Numbers such as e^(−100) are denormal in float32, and arithmetic on those is slow."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import torch
+
+
+@contextmanager
+def flushing() -> Iterator[None]:
+    """Inside, this thread takes them for zero."""
+    # torch has no way to ask, but the setting is the processor's, and so holds for Python too.
+    before = sys.float_info.min / 2 == 0
+    torch.set_flush_denormal(True)
+    try:
+        yield
+    finally:
+        torch.set_flush_denormal(before)
