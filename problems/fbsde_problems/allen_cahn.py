@@ -12,11 +12,7 @@ from fbsde_problems.citations import HAN_JENTZEN_E
 class AllenCahn(Problem):
     """The Allen–Cahn equation; no control.
 
-        dx = √2 dB,  x(0) = 0;    l = y − y³,    g = 1/(2 + 0.4|x|²).
-
-    The reference is a published value, so it exists for d = 100 and T = 0.3 only.
-
-    Source: Han, Jentzen and E (2018).
+    The reference is a published value, so it exists for $d = 100$ and $T = 0.3$ only.
     """
 
     citation: ClassVar[str] = HAN_JENTZEN_E

@@ -19,17 +19,19 @@ from fbsde_problems.citations import LIM_ZHOU
 
 
 class BackwardLq(Problem):
-    """Steer a linear BSDE to a small y(0), at a quadratic price for the control.
+    r"""Steer a linear BSDE to a small y(0), at a quadratic price for the control.
 
-    x is a Brownian motion in `dim` dimensions, W = Σx/√d and H = `weight`. Minimise
-    E∫u²/2 dt + H·y(0)²/2, where
+    With $W = \sum_j x_j/\sqrt{d}$, let
 
-        l = ay + u + cΣz/√d,    g = 1 + W.
+    $$\Gamma = e^{(a - c^2/2)t + cW}, \quad M = e^{aT}(1 + cT),
+    \quad K = \int_0^T e^{(2a + c^2)t}\,dt.$$
 
-    With Γ = exp((a − c²/2)t + cW), M = e^(aT)(1 + cT) and K = ∫e^((2a + c²)t) dt over [0, T],
-    the solution is y0* = M/(1 + HK), u* = −H·y0*·Γ and J* = HM²/(2(1 + HK)).
+    Then the solution is
 
-    Source: an instance of the backward linear-quadratic problem of Lim and Zhou (2001).
+    $$y^*(0) = \frac{M}{1 + HK}, \quad u^* = -H y^*(0)\,\Gamma,
+    \quad J^* = \frac{HM^2}{2(1 + HK)}.$$
+
+    The regret is a formula of continuous time.
     """
 
     citation: ClassVar[str] = LIM_ZHOU

@@ -10,13 +10,9 @@ from fbsde_problems.citations import RAISSI
 
 
 class Barenblatt(Problem):
-    """The Black–Scholes–Barenblatt equation; no control.
+    r"""The Black–Scholes–Barenblatt equation; no control.
 
-        dx = σ diag(x) dB,  x(0) = (1, ½, 1, …);    l = −r(y − Σz/σ),    g = |x|².
-
-    The solution is y = e^((r + σ²)(T−t))|x|².
-
-    Source: Raissi, arXiv:1804.07010.
+    The solution is $y = e^{(r + \sigma^2)(T-t)}|x|^2$.
     """
 
     citation: ClassVar[str] = RAISSI

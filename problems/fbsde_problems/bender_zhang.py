@@ -12,13 +12,7 @@ from fbsde_problems.citations import BENDER_ZHANG
 class BenderZhang(Problem):
     """A coupled FBSDE with a known solution; no control.
 
-    With S = DΣ sin x and D = `amplitude`,
-
-        dx = σy dB,  x(0) = π/2;    l = −ry + ½σ²e^(−3r(T−t))S³,    g = S.
-
-    The solution is y = e^(−r(T−t))S.
-
-    Source: Bender and Zhang (2008).
+    The solution is $y = e^{-r(T-t)}S$.
     """
 
     citation: ClassVar[str] = BENDER_ZHANG

@@ -22,16 +22,13 @@ from fbsde_problems.citations import JI_2020
 
 
 class ClassicalLq(Problem):
-    """A linear-quadratic regulator with the control in the diffusion, and m = 0.
+    r"""A linear-quadratic regulator with the control in the diffusion, and m = 0.
 
-    With n = `dim`, x(0) = 1 and one Brownian motion, minimise E[∫(|x|²/4 + |u|²) dt + |x(T)|²/2],
-    where
+    The solution is $u^* = -1.2Kx/(2 + K)$ and $J^* = nK(0)/2$, where $K(T) = 1$ and
 
-        dx = (−x/4 + u) dt + (x/5 + u) dB.
+    $$-K' = \frac{1}{2} - 0.46K - \frac{(1.2K)^2}{2 + K}.$$
 
-    Then u* = −1.2Kx/(2 + K) and J* = nK(0)/2, with −K' = ½ − 0.46K − (1.2K)²/(2 + K), K(T) = 1.
-
-    Source: Ji, Peng, Peng and Zhang, arXiv:2007.02227.
+    The regret is a formula of continuous time.
     """
 
     citation: ClassVar[str] = JI_2020

@@ -7,17 +7,9 @@ from fbsde_bench.api import NUMPY, Array, Free, Namespace, Problem, Reference, S
 
 
 class CoupledSine(Problem):
-    """Both the drift and the diffusion read y and z.
+    """A control problem whose drift and diffusion both read y and z.
 
-    With n = `dim` and x(0) = 1, minimise y(0), where
-
-        dx_j = (u_j + y/2 − n·z_j/4) dt + (0.5 + 0.1 sin y + 0.2·n·z_j) dB_j,
-        l = |u|²/(2n) − 0.1y − 0.4W + mean(p²/2 − (W/2 − sp/4)p + s²q/2),    g = mean sin x,
-
-    and q = e^((t−T)/2) sin x, p = e^((t−T)/2) cos x, W = mean q, s = (0.5 + 0.1 sin W)/(1 − 0.2p).
-    The solution is y = W, z = sp/n and u* = −p. There is no exact regret.
-
-    Source: made for this benchmark.
+    The solution is $y = W$, $z_j = s_j p_j/n$ and $u^* = -p$. There is no exact regret.
     """
 
     dim: int = Field(5, description="Number of states, controls and Brownian motions")

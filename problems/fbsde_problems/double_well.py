@@ -57,22 +57,19 @@ class _Wells(Problem):
 
 
 class DoubleWell(_Wells):
-    """Particles that start in one well of a potential, and are wanted in the other.
+    r"""Particles that start in one well of a potential, and are wanted in the other.
 
-    Each state starts at −1, in the potential κ(x² − 1)². The first three have (κ, ν) = (5, 3),
-    and the rest (1, 1). Minimise y(0), where
+    Each state is a problem of its own, so the reference is the optimum of the $N$ steps, found by
+    dynamic programming on a grid. It has $z = -u^*$.
 
-        dx_j = (u_j − 4κ_j x_j(x_j² − 1)) dt + dB_j,    l = |u|²/2,    g = Σν_j(x_j − 1)².
+    **Take at least 50 steps,** or in general a step $\Delta = T/N$ with $\kappa_j\Delta \le 0.1$.
+    With longer steps the Euler scheme overshoots from one well into the other, and the optimal
+    control exploits that: a deep well costs 9.04 at $N = 100$, 9.16 at $N = 50$ and 3.48 at
+    $N = 25$. The reference is still the optimum of those steps.
 
-    Each state is a problem of its own, so the reference is the N-step optimum by dynamic
-    programming on a grid, and z = −u*. The Euler step throws a state ever further out once
-    x² > 1 + 1/(2κΔ). Well before that it overshoots into the other well, and the optimal control
-    exploits this unless κΔ is below about 0.1.
-
-    It is hard because uncontrolled paths rarely cross a deep barrier, so that a solver must
-    explore to see that crossing pays.
-
-    Source: Nüsken and Richter (2021).
+    The Euler step throws a state ever further out once $x_j^2 > 1 + 1/(2\kappa_j\Delta)$. Without
+    control, 1% of a deep well's paths explode at $N = 20$, and none of 300,000 did at $N = 30$. A
+    control that pushes outward can make them explode at any $N$.
     """
 
     citation: ClassVar[str] = NUSKEN_RICHTER

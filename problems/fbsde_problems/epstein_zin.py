@@ -23,21 +23,23 @@ _SMALLEST_SQUARE = 1e-16
 
 
 class EpsteinZin(Problem):
-    """Consumption and investment with Epstein–Zin utility and ambiguity about the drift.
+    r"""Consumption and investment with Epstein–Zin utility and ambiguity about the drift.
 
-    x is log wealth, from 0. The controls are the shares π of wealth in `dim` independent stocks
-    and the consumption rate ρ = c/wealth > 0. Each stock has the excess return
-    e = (mean_return − r)/√d, so the value is the same for every `dim`. Maximise y(0), where
+    The excess return is split over the $d$ stocks so that their total Sharpe ratio, and with it the
+    value, is the same for every $d$. Let
 
-        dx = (r + eΣπ − σ²|π|²/2 − ρ) dt + σπ·dB,
-        l = δϑy[(c/((1−γ)y)^(1/(1−γ)))^(1−1/ψ) − 1] − a|z|,    g = e^((1−γ)x)/(1−γ),
+    $$\lambda = \max(|\mu - r|/\sigma - a, 0),
+    \quad q = \delta\psi + (1 - \psi)\Bigl(r + \frac{\lambda^2}{2\gamma}\Bigr),$$
 
-    with ϑ = (1−γ)/(1−1/ψ) and a = `ambiguity`. With λ = (|mean_return − r|/σ − a)⁺,
-    q = δψ + (1−ψ)(r + λ²/(2γ)) and H(t) = δ^ψ/q + (1 − δ^ψ/q)e^(−q(T−t)), the solution is
-    y = g·H^(ϑ/ψ), |π*| = λ/(γσ) and ρ* = δ^ψ/H.
+    $$H(t) = \frac{\delta^\psi}{q} + \Bigl(1 - \frac{\delta^\psi}{q}\Bigr) e^{-q(T-t)}.$$
 
-    Source: the aggregator of Duffie and Epstein (1992), with the ambiguity of Chen and Epstein
-    (2002).
+    Then the solution is
+
+    $$y = \frac{e^{(1-\gamma)x}}{1 - \gamma}\,H^{(1-\gamma)/(\psi-1)},
+    \quad |\pi^*| = \frac{\lambda}{\gamma\sigma}, \quad \rho^* = \frac{\delta^\psi}{H}.$$
+
+    The `control_error` hardly sees consumption, whose rate is about 0.02 against a share of 0.5 in
+    the stock. The regret sees both.
     """
 
     citation: ClassVar[str] = CHEN_EPSTEIN

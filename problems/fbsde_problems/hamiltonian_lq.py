@@ -11,19 +11,12 @@ from fbsde_problems.in_time import solve_backward
 
 
 class HamiltonianLq(Problem):
-    """The system that the maximum principle gives for `classical-lq`; no control.
+    r"""The system that the maximum principle gives for `classical-lq`; no control.
 
-    x and y have `dim` components, x(0) = 1, and there is one Brownian motion. With a = `pull` and
-    c = `volatility`, and with (y + z)/2 in the place of the control,
+    At the default parameters the regulator is `classical-lq`. The solution is $y = -Kx$ and
+    $z = K(K - 2c)x/(2 + K)$, where $K(T) = 1$ and
 
-        dx = (−ax + (y + z)/2) dt + (cx + (y + z)/2) dB,    l = −x/2 − ay + cz,    g = −x.
-
-    The solution is y = −Kx and z = K(K − 2c)x/(2 + K), with K(T) = 1 and
-    −K' = ½ − (2a − c²)K − ((1 + c)K)²/(2 + K). The value is the sum of y(0)'s components.
-
-    It is hard because y is a vector, and both y and z enter the drift and the diffusion.
-
-    Source: Ji, Peng, Peng and Zhang, arXiv:2007.02227.
+    $$-K' = \frac{1}{2} - (2a - c^2)K - \frac{(1 + c)^2 K^2}{2 + K}.$$
     """
 
     citation: ClassVar[str] = JI_2020

@@ -27,30 +27,26 @@ _QUADRATURE_NODES = 48
 
 
 class HestonEpsteinZin(OneSize):
-    """Consumption and investment with Epstein–Zin utility and Heston's stochastic variance.
+    r"""Consumption and investment with Epstein–Zin utility and Heston's stochastic variance.
 
-    The state is log wealth x, from 0, and the variance v, from its mean v̄. The controls are the
-    share π of wealth in the stock and the consumption rate q = c/wealth > 0. y is the logarithm
-    of the certainty equivalent. With λ = `sharpe`/√v̄, maximise y(0), where
+    There is a reference only where $\psi = 2 - \gamma + (1-\gamma)^2\rho^2/\gamma$. If you change
+    `gamma` or `rho`, set `psi` to match. With $k = \gamma/(\gamma + (1-\gamma)\rho^2)$, let $A$ and
+    $C$ be zero at $T$ and solve
 
-        dx = (r + πλv − π²v/2 − q) dt + π√v dB₁,
-        dv = κ(v̄ − v) dt + β√v (ρ dB₁ + √(1−ρ²) dB₂),
-        l = δ[(q e^(x−y))^(1−1/ψ) − 1]/(1−1/ψ) − (γ−1)|z|²/2,    g = x.
+    $$-C' = \frac{(1-\gamma)\lambda^2}{2\gamma k}
+    + \Bigl(\frac{(1-\gamma)\lambda\beta\rho}{\gamma} - \kappa\Bigr)C
+    + \frac{\beta^2 C^2}{2},$$
 
-    An Euler step can take v below zero, so the coefficients read max(v, 10⁻⁶v̄).
+    $$-A' = \frac{1-\gamma}{k}\Bigl(r - \frac{\delta}{1 - 1/\psi}\Bigr) + \kappa\bar{v}C.$$
 
-    There is a reference only where ψ = 2 − γ + (1−γ)²ρ²/γ. With k = γ/(γ + (1−γ)ρ²),
-    ϑ = (1−γ)/(1−1/ψ) and A(T) = B(T) = 0, let
+    With $H = e^{A + Cv}$ and $h(t, v) = H(t, v) + \delta^\psi\int_t^T H(s, v)\,ds$, the solution is
 
-        −B' = (1−γ)λ²/(2γk) + ((1−γ)λβρ/γ − κ)B + β²B²/2,    −A' = ((1−γ)r − δϑ)/k + κv̄B,
+    $$y = x + \frac{k\ln h}{1-\gamma},
+    \quad \pi^* = \frac{\lambda + \beta\rho k\,\partial_v h/h}{\gamma},
+    \quad q^* = \frac{\delta^\psi}{h}.$$
 
-    H = e^(A+Bv), and h(t, v) = H(t, v) + δ^ψ∫H(s, v) ds over t ≤ s ≤ T. Then
-    y = x + k ln h/(1−γ), π* = (λ + βρk·h_v/h)/γ and q* = δ^ψ/h.
-
-    It is hard because the driver is exponential in y, at the rate 1/ψ − 1 = 7, so that a y that
-    is shot forward from a poor guess explodes.
-
-    Source: after Kraft, Seifried and Steffensen (2013).
+    The `control_error` mostly sees the share in the stock, which is about 1.6 against a consumption
+    rate of 0.15 to 0.73.
     """
 
     citation: ClassVar[str] = KRAFT_SEIFRIED_STEFFENSEN
@@ -134,7 +130,7 @@ class HestonEpsteinZin(OneSize):
 
         @lru_cache(maxsize=1024)
         def terms(time: float) -> tuple[Array, Array, Array]:
-            """h = Σ weight·e^(a+bv). Squaring the nodes crowds them near T, where B moves fast."""
+            """h = Σ weight·e^(a+bv). Squaring the nodes crowds them near T, where C moves fast."""
             left = max(self.horizon - time, 0)
             a, b = exponents(self.horizon - left * np.append(nodes**2, 1)[:, None]).T
             return np.append(patience * left * nodes * weights, 1), a, b

@@ -11,14 +11,13 @@ from fbsde_problems.citations import HAN_JENTZEN_E
 
 
 class Hjb(Problem):
-    """The linear-quadratic-Gaussian HJB equation; no control.
+    r"""The linear-quadratic-Gaussian HJB equation; no control.
 
-        dx = √2 dB,  x(0) = 0;    l = −λ|z|²/2,    g = ln((1 + |x|²)/2).
+    The Cole–Hopf transform gives the solution
 
-    The Cole–Hopf transform gives y = −ln E[e^(−λg)]/λ. With λ = 1 and d = 100 it is a weak test,
-    since E[g] alone is within 0.22%.
+    $$y(t) = -\frac{1}{\lambda}\ln \mathbb{E}\bigl[e^{-\lambda y(T)} \mid x(t)\bigr].$$
 
-    Source: Han, Jentzen and E (2018).
+    With `lam` = 10 and the other defaults, the value is 4.492929.
     """
 
     citation: ClassVar[str] = HAN_JENTZEN_E

@@ -14,29 +14,24 @@ from fbsde_problems.risk import certainty_equivalent
 
 
 class KimOmberg(OneSize):
-    """Investment over a long horizon, with a Sharpe ratio that returns to its mean.
+    r"""Investment over a long horizon, with a Sharpe ratio that returns to its mean.
 
-    Time is in months. The state is log wealth x, from 0, and the Sharpe ratio λ, from its mean λ̄.
-    The control is the share π of wealth in the stock, and y is the logarithm of the certainty
-    equivalent of final wealth. Maximise y(0), where
+    The solution is $y = x + A + D\lambda + C\lambda^2/2$ and
+    $\pi^* = (\lambda + p(D + C\lambda))/(\gamma\sigma)$. Here $p = (1-\gamma)\rho s$ and
+    $w = (1-\gamma)s^2$, and $A$, $C$ and $D$ are zero at $T$ and solve
 
-        dx = (r + πσλ − π²σ²/2) dt + πσ dB₁,    dλ = κ(λ̄ − λ) dt + s(ρ dB₁ + √(1−ρ²) dB₂),
-        l = −(γ−1)|z|²/2,    g = x.
+    $$-C' = (1 + pC)^2/\gamma - 2\kappa C + wC^2,$$
 
-    Then y = x + A + Bλ + Cλ²/2 and π* = (λ + (1−γ)ρs(B + Cλ))/(γσ). With p = (1−γ)ρs,
-    w = (1−γ)s², and A, B and C zero at T,
+    $$-D' = (1 + pC)pD/\gamma - \kappa D + \kappa\bar{\lambda}C + wDC,$$
 
-        −C' = (1 + pC)²/γ − 2κC + wC²,
-        −B' = (1 + pC)pB/γ − κB + κλ̄C + wBC,
-        −A' = r + (pB)²/(2γ) + κλ̄B + (s²C + wB²)/2.
+    $$-A' = r + (pD)^2/(2\gamma) + \kappa\bar{\lambda}D + (s^2 C + wD^2)/2.$$
 
-    There is no reference where C explodes, as it can for γ < 1. The problem has a classical form
-    in continuous time only, which is to maximise E e^((1−γ)x(T))/(1−γ).
+    There is no reference where $C$ explodes, as it can for $\gamma < 1$. The problem has a
+    classical form in continuous time only, which is to maximise the mean of
+    $e^{(1-\gamma)x(T)}/(1-\gamma)$.
 
-    It is hard because nearly half of π*(0) hedges changes in λ, which pays only over many steps,
-    and because the two states differ widely in size.
-
-    Source: after Kim and Omberg (1996).
+    The regret is a formula of continuous time. At the start, the optimal control of the $N$ steps
+    is 0.7% below the continuous one.
     """
 
     citation: ClassVar[str] = KIM_OMBERG

@@ -11,20 +11,9 @@ from fbsde_problems.citations import HURE_PHAM_WARIN
 
 
 class LongCosine(Problem):
-    """A bounded solution under a driver that is quadratic in yz; no control.
+    r"""A bounded solution under a driver that is quadratic in yz; no control.
 
-    With d = `dim`, S = Σx and E = e^((T−t)/2),
-
-        dx = (μ/d) dt + dB/√d,
-        l = (cos S + μ sin S)E − (E² sin S cos S)²/2 + (yΣz)²/(2d),    g = cos S.
-
-    The solution is y = E cos S.
-
-    It is hard because l's derivatives in y and z grow as E³, so that at T = 2 a y that is shot
-    forward explodes.
-
-    Source: Huré, Pham and Warin (2020), section 5.1. The first term of l is the one that their
-    solution satisfies, which is not the printed one.
+    The solution is $y = E\cos S$ and $z_j = -E\sin(S)/\sqrt{d}$.
     """
 
     citation: ClassVar[str] = HURE_PHAM_WARIN

@@ -100,19 +100,19 @@ class _Recursive(_Market):
 
 
 class RecursiveLinear(_Recursive):
-    """Investment and consumption under a recursive utility with a linear driver.
+    r"""Investment and consumption under a recursive utility with a linear driver.
 
-    Wealth x is split over a bond and `dim` stocks by weights π on the simplex, and consumed at a
-    rate c ≥ 0. Maximise y(0), where
+    While wealth stays far above zero, the terminal utility $e^{-x}$ vanishes. Then $z = 0$, and
+    $c = 1/2$ is optimal with any portfolio. With the step $\Delta = T/N$, the value is
 
-        dx = (x(r + Σπ_j(mean_return − r)) − c) dt + σx Σπ_j dB_j,
-        l = −βy + c − c²,    g = e^(−x).
+    $$y(0) = \frac{1 - (1 + \beta\Delta)^{-N}}{4\beta}.$$
 
-    While wealth stays far above zero, g vanishes and c = ½ is optimal with any portfolio:
-    y0 = (1 − (1 + βΔ)^(−N)) / (4β). That is the optimum among strategies that keep wealth
-    non-negative; without this limit g makes the problem unbounded.
+    That is the optimum among strategies that keep wealth non-negative; without this limit the
+    terminal utility makes the problem unbounded. There is no reference where wealth can come near
+    zero.
 
-    Source: Ji, Peng, Peng and Zhang, arXiv:2204.05796, section 4.1.
+    The problem cannot tell a good portfolio from a bad one, and its `control_error` covers
+    consumption alone.
     """
 
     def classical(self) -> Problem:
@@ -150,12 +150,10 @@ class RecursiveLinear(_Recursive):
 
 
 class RecursiveNonlinear(_Recursive):
-    """Investment and consumption under a recursive utility that dislikes its own volatility.
+    r"""Investment and consumption under a recursive utility that dislikes its own volatility.
 
-    As `recursive-linear`, with l = −βy − (ν/2)|z|² + c − c². The optimum has z = 0, so it is the
-    same: c = ½ with any portfolio.
-
-    Source: Ji, Peng, Peng and Zhang, arXiv:2204.05796, section 4.2.
+    The optimum of `recursive-linear` has $z = 0$, so this problem has the same solution for every
+    $\nu$, and the same limits.
     """
 
     nu: float = Field(10, ge=0, description="Aversion to the volatility of utility")

@@ -65,20 +65,20 @@ class _Regulator(Problem):
 
 
 class RiskSensitiveLq(_Regulator):
-    """A regulator that minimises an exponential of its quadratic cost.
+    r"""A regulator that minimises an exponential of its quadratic cost.
 
-    With n = `dim`, x(0) = 1, s = ½ and A = −I/4 + (cyclic shift)/2, minimise y(0), where
+    Write the drift as $Ax + u$. The solution is $y = x^\top Px/(2n) + c$ and $u^* = -Px$, where
+    $P(T) = I$, $c(T) = 0$ and
 
-        dx = (Ax + u) dt + s dB,
-        l = (|x|² + |u|²)/(2n) + (θ/2)|z|²,    g = |x|²/(2n).
+    $$-P' = A^\top P + PA - \Bigl(1 - \frac{\theta}{4n}\Bigr)P^2 + I,
+    \quad -c' = \frac{\operatorname{tr} P}{8n}.$$
 
-    Then y = xᵀPx/(2n) + c and u* = −Px, with −P' = AᵀP + PA − (1 − θs²/n)P² + I, P(T) = I and
-    −c' = s² tr P/(2n), c(T) = 0. There is no reference where P blows up before time 0.
+    There is no reference where $P$ explodes before time 0.
 
-    The reference value is this continuous one. Controls are scored against the optimal control of
-    the N-step problem: at N = 25 that is 3% from −Px, more than good solvers differ by.
-
-    Source: made for this benchmark; an instance of the linear-exponential-quadratic regulator.
+    The reference value is this continuous one, so at $N = 25$ a perfect solver's value is 1.6%
+    high. Controls are scored against the optimal control of the $N$ steps, so `control_error` and
+    `regret` can reach zero. At $N = 25$ that control is 3% from $-Px$, which is more than good
+    solvers differ by.
     """
 
     theta: float = Field(2, description="Risk sensitivity")

@@ -54,18 +54,10 @@ class _LogWealth(Problem):
 
 
 class RobustPortfolio(_LogWealth):
-    """Merton's problem with log utility, for an investor who distrusts the model.
+    r"""Merton's problem with log utility, for an investor who distrusts the model.
 
-    x is log wealth, from 0. The controls are exposures v to `dim` Brownian motions with Sharpe
-    ratios θ = linspace(0.6, 0.3, d)·√(5/d), and a consumption rate ρ > 0. Maximise y(0), where
-
-        dx = (r + v·θ − |v|²/2 − ρ) dt + v·dB,
-        l = −βy + x + ln ρ − (ν/2)|z|²,    g = x.
-
-    Then y = A(t)x + B(t), v* = θ/(1 + νA) and ρ* = 1/A; the reference is the N-step recursion
-    for A and B. More exposure means more z, so a method must see how z answers the control.
-
-    Source: made for this benchmark, with a driver in z in the spirit of Chen and Epstein (2002).
+    The solution has the form $y = A(t)x + C(t)$, with $v^* = \theta/(1 + \nu A)$ and
+    $\rho^* = 1/A$. The reference is the recursion for $A$ and $C$ over the $N$ steps.
     """
 
     citation: ClassVar[str] = CHEN_EPSTEIN

@@ -11,21 +11,9 @@ from fbsde_problems.citations import HURE_PHAM_WARIN
 
 
 class RoughCosine(Problem):
-    """An unbounded solution that oscillates quickly; no control.
+    r"""An unbounded solution that oscillates quickly; no control.
 
-    With d = `dim`, S = Σj·x_j, and φ(x) = sin x below zero and x above, the solution is
-
-        y = v(t, x) = (T − t)·mean φ(x_j) + cos S.
-
-    The equation is made to fit it:
-
-        dx = dB/√d,    l = k + y(Σz/√d + y)/2,    g = cos S,
-        k = −v_t − Δv/(2d) − v(Σ∂_j v/d + v)/2.
-
-    It is hard because S has the variance (d + 1)(2d + 1)t/6, so that the paths cross many periods
-    of the cosine, and k is large beside y.
-
-    Source: Huré, Pham and Warin (2020), section 5.2.
+    The solution is $y = v(t, x)$ and $z = \nabla v/\sqrt{d}$.
     """
 
     citation: ClassVar[str] = HURE_PHAM_WARIN

@@ -13,15 +13,7 @@ from fbsde_problems.one_size import OneSize
 class SineCosine(OneSize):
     """A scalar equation with y and z in both the drift and the diffusion; no control.
 
-    With s = sin(t + x) and c = cos(t + x),
-
-        dx = −sc(y² + z)/2 dt + c(ys + z + 1)/2 dB,    l = yz − c,    g = sin(T + x).
-
-    The solution is y = s and z = c².
-
-    It is hard because z = σ·y_x is itself an equation for z, since σ reads z.
-
-    Source: after Ji, Peng, Peng and Zhang, arXiv:1907.05327.
+    The solution is $y = s$ and $z = c^2$.
     """
 
     citation: ClassVar[str] = JI_THREE_ALGORITHMS

@@ -66,21 +66,9 @@ class _Regulator(Problem):
 class StiffLq(_Regulator):
     """A regulator with six states and two controls, or the coupled equation that it leads to.
 
-    With A = diag(1, 2, 3, 1, 2, 3), C = (−0.2, −0.1, 0, 0, 0.1, 0.2), B with the columns
-    (1, 1, ½, 1, 0, 0) and (−1, 1, 1, −1, −1, 1), and the diagonal matrices σ = (0.05, 0.25, …),
-    R = (25, 1, …) and G = (1, 25, …), minimise y(0), where
-
-        dx = (A(C − x) + Bu) dt + σ dW,    l = xᵀRx + |u|²,    g = xᵀGx.
-
-    y is quadratic in x, and the reference is the N-step Riccati recursion.
-
-    With `form` = "equation", u = −½Bᵀσ⁻¹z takes the control's place. That leaves a coupled
-    equation with no control, whose reference is the continuous Riccati equation.
-
-    It is hard because the gains are large near T, and because in the equation σ⁻¹ multiplies an
-    error in z by up to 20 before it reaches the drift.
-
-    Source: after Andersson, Andersson and Oosterlee, arXiv:2201.06854.
+    The solution $y$ is quadratic in $x$. With `form` = "control", the reference is the Riccati
+    recursion of the $N$ steps. With `form` = "equation", it is the continuous Riccati equation,
+    whose value at the other defaults is 1.459892. There an error in $z$ is magnified by up to 20.
     """
 
     citation: ClassVar[str] = ANDERSSON_OOSTERLEE

@@ -15,21 +15,18 @@ _SMALLEST_LOAN = 1e-6
 
 
 class TwoRates(OneSize):
-    """The price of a call spread under two interest rates, as a choice of the rate.
+    r"""The price of a call spread under two interest rates, as a choice of the rate.
 
-    x is the stock's price, and a hedge holds z/σ in the stock and borrows z/σ − y. Maximise y(0)
-    over the rate u between `lending` and `borrowing`, where
+    The optimal rate $u^*$ is $R$ where the hedge borrows, and $r$ elsewhere. The price then solves
 
-        dx = μx dt + σx dB,    l = u(z/σ − y) − μz/σ,    g = (x − K₁)⁺ − 2(x − K₂)⁺.
+    $$\partial_t y + \frac{\sigma^2 x^2}{2}\,\partial_x^2 y + u^*(x\,\partial_x y - y) = 0.$$
 
-    The optimal rate is `borrowing` where z/σ > y, and `lending` elsewhere. y then solves
-    y_t + σ²x²y_xx/2 + u*(x·y_x − y) = 0, which the reference solves numerically. Where the hedge
-    borrows next to nothing, as it does far below K₁, every rate is as good as any other. So the
-    control is judged by its regret, and has no control error.
+    The reference solves this numerically, and its value is right to about seven digits.
 
-    It is hard because the control jumps between the ends of its set, and multiplies y and z.
-
-    Source: after Bergman (1995).
+    There is no `control_error`. Where the hedge neither borrows nor lends, as far below $K_1$,
+    every rate is as good as any other, so only the regret can judge a control. The regret is a
+    formula of continuous time. At the defaults it typically differs from the regret of the $N$
+    steps by 2%, and by up to 10% for a nearly optimal control.
     """
 
     citation: ClassVar[str] = BERGMAN
