@@ -66,7 +66,7 @@ plugins:
           paths: [., problems, plugins, reports]
           options:
             members_order: source
-            filters: ["!^_", "!^model_config$"]
+            merge_init_into_class: true
             docstring_section_style: list
             separate_signature: true
             show_signature_annotations: true

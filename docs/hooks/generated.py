@@ -23,6 +23,7 @@ _PROBLEMS = {
 _MODULES = {
     name: importlib.import_module(name).__all__ for name in ("fbsde_bench", "fbsde_bench.api")
 }
+_NAMING_MEMBERS = ("api.md", "add-a-problem.md", "add-a-solver.md", "xp.md")
 
 
 def on_config(config: MkDocsConfig) -> None:
@@ -33,7 +34,7 @@ def on_config(config: MkDocsConfig) -> None:
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
     pages = {f"problems/{name}.md": _problem_page(each) for name, each in _PROBLEMS.items()}
-    pages |= {f"api/{name}.md": _module_page(name) for name in _MODULES}
+    pages |= {f"api/{name}.md": _module_page(name, files) for name in _MODULES}
     for path, paragraphs in pages.items():
         files.append(File.generated(config, path, content="\n\n".join(paragraphs)))
     return files
@@ -56,10 +57,17 @@ def on_page_markdown(markdown: str, page: Page, **_: Any) -> str:
     return re.sub(r"(?<=^\| )`([\w-]+)[^`]*`", link, markdown, flags=re.MULTILINE)
 
 
-def _module_page(module: str) -> Iterator[str]:
+def _module_page(module: str, files: Files) -> Iterator[str]:
+    """Of a class's members it shows those that the manual names, since only they are public."""
+    text = "".join(files.src_uris[page].content_string for page in _NAMING_MEMBERS)
+    named = set(re.findall(r"`(?:\w+\.)?(\w+)", text))
     yield f"# `{module}`"
     yield "This page is made from the docstrings. The [overview](../api.md) says what is public."
-    yield from (f"::: {module}.{name}" for name in _MODULES[module])
+    for name in _MODULES[module]:
+        value = getattr(importlib.import_module(module), name)
+        members = sorted(named & vars(value).keys()) if inspect.isclass(value) else []
+        only = json.dumps([f"^({'|'.join(members)})$"])
+        yield f"::: {module}.{name}\n    options:\n      filters: {only}"
 
 
 def _problem_page(location: Location) -> Iterator[str]:
@@ -95,9 +103,9 @@ def _facts(problem: Problem) -> Iterator[str]:
     if system.m:
         kind = "coupled" if system.coupled else "decoupled"
         yield f"The system is {kind}, and $y$ has length {system.m}."
-    if blocks := [f"`{name}` ({each.size})" for name, each in system.controls.items()]:
-        yield f"The blocks of the control, with their lengths, are {' and '.join(blocks)}."
+    if blocks := [f"`{name}`, of length {each.size}" for name, each in system.controls.items()]:
+        yield f"The control is {', and '.join(blocks)}."
         yield f"The problem has {'a' if system.classical else 'no'} classical form."
     if reference:
-        kind = "in continuous time" if reference.kind == "continuous" else "of the $N$ steps"
-        yield f"The reference value is ${reference.value:.6g}$. It is the value {kind}."
+        kind = "in continuous time" if reference.kind == "continuous" else "of the N-step problem"
+        yield f"The reference value is ${reference.value:.7g}$. It is the value {kind}."

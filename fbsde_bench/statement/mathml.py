@@ -41,9 +41,15 @@ def _mend(node: Element) -> None:
         node.attrib |= {"lspace": "0", "rspace": "0"}
         node.attrib.setdefault("stretchy", "false")
     if node.tag == "mo" and "minsize" in node.attrib:
-        node.set("symmetric", "true")
-    if node.tag == "mover" and node[1].text in ("¯", "^", "~"):
-        node.set("accent", "true")
+        node.attrib |= {"lspace": "0", "rspace": "0", "symmetric": "true"}
+    if node.tag in _SCRIPTED and "minsize" in node[0].attrib:
+        # A browser stretches a bracket only in a row.
+        row = Element("mrow")
+        row.extend([Element("mspace"), node[0], Element("mn")])
+        node[0] = row
+    if node.tag == "mover":
+        # As accents, Chromium lets these touch the letter.
+        node.attrib.pop("accent", None)
 
 
 def _space(row: Element) -> None:

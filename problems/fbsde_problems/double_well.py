@@ -140,16 +140,16 @@ class DoubleWell(_Wells):
                 r"\text{minimise } J = y(0)",
                 r"dx_j = \bigl(u_j - 4\kappa_j x_j (x_j^2 - 1)\bigr)\,dt + dB_j, \quad x_j(0) = -1",
                 r"-dy = \frac{|u|^2}{2}\,dt - z \cdot dB, \quad y(T) = \sum_j \nu_j (x_j(T) - 1)^2",
-                r"(\kappa_j, \nu_j) = (\hat{\kappa}, \hat{\nu}) \text{ for } j \le "
-                r"\hat{n}, \text{ and } (\kappa, \nu) \text{ for the rest}",
+                r"(\kappa_j, \nu_j) = (K, V) \text{ for } j \le "
+                r"D, \text{ and } (\kappa, \nu) \text{ for the rest}",
             ),
             symbols={
                 "dim": "n",
                 "horizon": "T",
                 "steps": "N",
-                "deep": r"\hat{n}",
-                "deep_kappa": r"\hat{\kappa}",
-                "deep_nu": r"\hat{\nu}",
+                "deep": "D",
+                "deep_kappa": "K",
+                "deep_nu": "V",
                 "kappa": r"\kappa",
                 "nu": r"\nu",
             },

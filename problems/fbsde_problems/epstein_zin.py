@@ -130,8 +130,8 @@ class EpsteinZin(Problem):
                 r"dx = \Bigl(r + \frac{\mu - r}{\sqrt{d}}\sum_j \pi_j - \frac{\sigma^2 "
                 r"|\pi|^2}{2} - \rho\Bigr)\,dt + \sigma\pi \cdot dB",
                 r"-dy = \Bigl(F - a\sqrt{|z|^2 + 10^{-16}}\Bigr)\,dt - z \cdot dB",
-                r"F = \frac{\delta U}{1 - 1/\psi}\biggl[\Bigl(\frac{\rho "
-                r"e^x}{U^{1/(1-\gamma)}}\Bigr)^{1 - 1/\psi} - 1\biggr]",
+                r"F = \frac{\delta U}{1 - 1/\psi}\biggl[\left(\frac{\rho "
+                r"e^x}{U^{1/(1-\gamma)}}\right)^{1 - 1/\psi} - 1\biggr]",
                 r"U = \max\bigl((1 - \gamma)y, 10^{-4}\bigr)",
                 r"x(0) = 0, \quad y(T) = \frac{e^{(1-\gamma)x(T)}}{1 - \gamma}",
             ),

@@ -37,7 +37,7 @@ class HestonEpsteinZin(OneSize):
     + \Bigl(\frac{(1-\gamma)\lambda\beta\rho}{\gamma} - \kappa\Bigr)C
     + \frac{\beta^2 C^2}{2},$$
 
-    $$-A' = \frac{1-\gamma}{k}\Bigl(r - \frac{\delta}{1 - 1/\psi}\Bigr) + \kappa\bar{v}C.$$
+    $$-A' = \frac{1-\gamma}{k}\Bigl(r - \frac{\delta}{1 - 1/\psi}\Bigr) + \kappa v_0 C.$$
 
     With $H = e^{A + Cv}$ and $h(t, v) = H(t, v) + \delta^\psi\int_t^T H(s, v)\,ds$, the solution is
 
@@ -175,12 +175,12 @@ class HestonEpsteinZin(OneSize):
                 r"\text{maximise } J = y(0)",
                 r"dx = \Bigl(r + \pi\lambda w - \frac{\pi^2 w}{2} - q\Bigr)\,dt + "
                 r"\pi\sqrt{w}\,dB_1",
-                r"dv = \kappa(\bar{v} - w)\,dt + \beta\sqrt{w}\,\Bigl(\rho\,dB_1 + "
+                r"dv = \kappa(v_0 - w)\,dt + \beta\sqrt{w}\,\Bigl(\rho\,dB_1 + "
                 r"\sqrt{1 - \rho^2}\,dB_2\Bigr)",
                 r"-dy = \biggl(\delta\,\frac{(q e^{x-y})^{1 - 1/\psi} - 1}{1 - 1/\psi} - "
                 r"\frac{\gamma - 1}{2}\,|z|^2\biggr)\,dt - z \cdot dB",
-                r"x(0) = 0, \quad v(0) = \bar{v}, \quad y(T) = x(T)",
-                r"w = \max(v, 10^{-6}\,\bar{v}), \quad \lambda = S/\sqrt{\bar{v}}",
+                r"x(0) = 0, \quad v(0) = v_0, \quad y(T) = x(T)",
+                r"w = \max(v, 10^{-6}\,v_0), \quad \lambda = S/\sqrt{v_0}",
             ),
             symbols={
                 "horizon": "T",
@@ -190,7 +190,7 @@ class HestonEpsteinZin(OneSize):
                 "delta": r"\delta",
                 "r": "r",
                 "sharpe": "S",
-                "mean_variance": r"\bar{v}",
+                "mean_variance": "v_0",
                 "kappa": r"\kappa",
                 "beta": r"\beta",
                 "rho": r"\rho",

@@ -22,9 +22,9 @@ class KimOmberg(OneSize):
 
     $$-C' = (1 + pC)^2/\gamma - 2\kappa C + wC^2,$$
 
-    $$-D' = (1 + pC)pD/\gamma - \kappa D + \kappa\bar{\lambda}C + wDC,$$
+    $$-D' = (1 + pC)pD/\gamma - \kappa D + \kappa\lambda_0 C + wDC,$$
 
-    $$-A' = r + (pD)^2/(2\gamma) + \kappa\bar{\lambda}D + (s^2 C + wD^2)/2.$$
+    $$-A' = r + (pD)^2/(2\gamma) + \kappa\lambda_0 D + (s^2 C + wD^2)/2.$$
 
     There is no reference where $C$ explodes, as it can for $\gamma < 1$. The problem has a
     classical form in continuous time only, which is to maximise the mean of
@@ -142,9 +142,9 @@ class KimOmberg(OneSize):
                 r"dx = \Bigl(r + \pi\sigma\lambda - \frac{\pi^2\sigma^2}{2}\Bigr)\,dt + "
                 r"\pi\sigma\,dB_1, "
                 r"\quad x(0) = 0",
-                r"d\lambda = \kappa(\bar{\lambda} - \lambda)\,dt + s\Bigl(\rho\,dB_1 + \sqrt{1 - "
+                r"d\lambda = \kappa(\lambda_0 - \lambda)\,dt + s\Bigl(\rho\,dB_1 + \sqrt{1 - "
                 r"\rho^2}\,dB_2\Bigr), "
-                r"\quad \lambda(0) = \bar{\lambda}",
+                r"\quad \lambda(0) = \lambda_0",
                 r"-dy = \frac{1 - \gamma}{2}\,|z|^2\,dt - z \cdot dB, \quad y(T) = x(T)",
             ),
             symbols={
@@ -153,7 +153,7 @@ class KimOmberg(OneSize):
                 "gamma": r"\gamma",
                 "r": "r",
                 "sigma": r"\sigma",
-                "mean_sharpe": r"\bar{\lambda}",
+                "mean_sharpe": r"\lambda_0",
                 "kappa": r"\kappa",
                 "sharpe_sigma": "s",
                 "rho": r"\rho",

@@ -62,10 +62,10 @@ class LongCosine(Problem):
             equations=(
                 r"\text{find } J = y(0)",
                 r"dx_j = \frac{\mu}{d}\,dt + \frac{1}{\sqrt{d}}\,dB_j, \quad x_j(0) = x_0",
-                r"-dy = \biggl(F + \frac{1}{2d}\Bigl(y\sum_j z_j\Bigr)^2\biggr)\,dt - z \cdot "
+                r"-dy = \biggl(F + \frac{1}{2d}{\Bigl(y\sum_j z_j\Bigr)}^2\biggr)\,dt - z \cdot "
                 "dB, "
                 r"\quad y(T) = \cos(S(T))",
-                r"F = E\,(\cos(S) + \mu\sin(S)) - \frac{1}{2}\bigl(E^2\sin(S)\cos(S)\bigr)^2",
+                r"F = E\,(\cos(S) + \mu\sin(S)) - \frac{1}{2}(E^2\sin(S)\cos(S))^2",
                 r"S = \sum_j x_j, \quad E = e^{(T-t)/2}",
             ),
             symbols={"dim": "d", "horizon": "T", "steps": "N", "x0": "x_0", "mu": r"\mu"},
