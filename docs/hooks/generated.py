@@ -5,6 +5,7 @@ import inspect
 import json
 import re
 from collections.abc import Iterator
+from importlib import metadata
 from typing import Any
 
 from mkdocs.config.defaults import MkDocsConfig
@@ -13,15 +14,17 @@ from mkdocs.structure.pages import Page
 
 from fbsde_bench.api import Problem, System
 from fbsde_bench.catalog.inspection import describe
-from fbsde_bench.catalog.location import Location, installed_locations
+from fbsde_bench.catalog.location import DISTRIBUTION, Location, installed_locations
 
 _PROBLEMS = {
     each.name: each
     for each in sorted(installed_locations(), key=lambda each: each.name)
     if each.built_in and each.kind == "problem"
 }
+_BACKENDS = metadata.distribution(DISTRIBUTION).entry_points.select(group="fbsde_bench.backends")
 _MODULES = {
-    name: importlib.import_module(name).__all__ for name in ("fbsde_bench", "fbsde_bench.api")
+    name: importlib.import_module(name).__all__
+    for name in ("fbsde_bench", "fbsde_bench.api", *sorted(each.module for each in _BACKENDS))
 }
 _NAMING_MEMBERS = ("api.md", "add-a-problem.md", "add-a-solver.md", "xp.md")
 

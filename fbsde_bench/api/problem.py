@@ -113,32 +113,32 @@ class Problem(Settings):
 
     @abstractmethod
     def drift(self, xp: Namespace, t: Array, x: Array, y: Array, z: Array, u: Array) -> Array:
-        """b, `(..., n)`."""
+        """The drift b of the state, as an array `(..., n)`."""
 
     @abstractmethod
     def diffusion(self, xp: Namespace, t: Array, x: Array, y: Array, z: Array, u: Array) -> Array:
-        """σ, `(..., n, d)`; or `(..., n)` if the structure says diagonal."""
+        """The diffusion σ, as an array `(..., n, d)`, or `(..., n)` if it is declared diagonal."""
 
     def driver(self, xp: Namespace, t: Array, x: Array, y: Array, z: Array, u: Array) -> Array:
-        """l, `(..., m)`. Zero by default."""
+        """The driver l of the backward equation, as an array `(..., m)`. It is zero by default."""
         return xp.zeros_like(y)
 
     def terminal(self, xp: Namespace, x: Array) -> Array:
-        """g, `(..., m)`. Zero by default."""
+        """The terminal value g of y, as an array `(..., m)`. It is zero by default."""
         return xp.zeros((*x.shape[:-1], self.structure().m))
 
     def running_cost(
         self, xp: Namespace, t: Array, x: Array, y: Array, z: Array, u: Array
     ) -> Array:
-        """f, `(...)`. Zero by default."""
+        """The running cost f, as an array `(...)`. It is zero by default."""
         return xp.zeros(x.shape[:-1])
 
     def terminal_cost(self, xp: Namespace, x: Array) -> Array:
-        """h, `(...)`. Zero by default."""
+        """The terminal cost h, as an array `(...)`. It is zero by default."""
         return xp.zeros(x.shape[:-1])
 
     def initial_cost(self, xp: Namespace, y: Array) -> Array:
-        """γ, `(...)`. By default the sum of y's components, so that J = y(0) for a scalar y."""
+        """The cost γ of y(0), as an array `(...)`. By default it is the sum of y's components."""
         return xp.sum(y, axis=-1)
 
     def classical(self) -> "Problem | None":

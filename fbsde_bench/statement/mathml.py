@@ -45,7 +45,7 @@ def _mend(node: Element) -> None:
     if node.tag in _SCRIPTED and "minsize" in node[0].attrib:
         # A browser stretches a bracket only in a row.
         row = Element("mrow")
-        row.extend([Element("mspace"), node[0], Element("mn")])
+        row.extend([node[0], Element("mi")])
         node[0] = row
     if node.tag == "mover":
         # As accents, Chromium lets these touch the letter.
