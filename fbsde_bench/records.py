@@ -168,8 +168,9 @@ class Tuning:
         score: The field of `Scores` by which the trials were ranked.
         winner: The best trial's values of the searched parameters. It is None while trials are
             missing, and if all failed.
-        at_edge: The parameters whose winning value lies at an end of its range.
+        at_edge: The parameters whose winning value is the least or the greatest that was tried.
         runs: The reported runs that took the winner, on this problem and on those it carries to.
+            Those of a sweep around it, which change some of its values, are not among them.
     """
 
     problem: str

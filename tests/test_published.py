@@ -1,6 +1,7 @@
-"""The project's own results, and the grid that was tuned on them."""
+"""The project's own results, and the grids that make them."""
 
 import math
+from collections import defaultdict
 from pathlib import Path
 from statistics import fmean
 
@@ -9,30 +10,48 @@ import pytest
 import fbsde_bench as fb
 from fbsde_bench.planning.completing import guess_additions
 from fbsde_bench.planning.plan import plan_grid
+from fbsde_bench.planning.tuning import decided
 from fbsde_bench.store.folder import Store
+from fbsde_bench.store.identity import instance_of
+from fbsde_bench.store.survey import load_results
 
 PUBLISHED = Path(__file__).parents[1] / "reports" / "published"
 
 
 @pytest.mark.parametrize("grid", ["paper", "compare", "classics", "rates"])
-def test_published_records_open_and_cover_the_shipped_grid(grid):
-    files = {file.stem for file in (PUBLISHED / grid / "runs").glob("*.json")}
-    assert set(fb.load_results(PUBLISHED / grid).id) == files
-    store, plan = Store(PUBLISHED / grid), plan_grid(grid)
+def test_published_records_open_and_cover_the_grid_that_made_them(grid, tmp_path):
+    store = Store(PUBLISHED / grid)
     ledger = store.ledger()
+    (source,) = {info.source for info in ledger.grids()}
+    (tmp_path / "grid.toml").write_text(source, encoding="utf-8")
+    plan = plan_grid(tmp_path / "grid.toml")
     guess_additions(store, ledger, plan.plugins)
-    runs = [held.key for held in store.held(ledger)]
-    assert len(runs) == len(files)
-    assert set(runs) == {run.id for run in plan.runs}
+    records = {held.key: held.record for held in store.held(ledger)}
+    assert len(records) == len(list((store.folder / "runs").glob("*.json")))
+    assert set(records) == {run.id for run in (*plan.runs, *decided(plan.finals, records.get))}
 
 
-def test_compare_takes_the_best_rate_of_the_search_on_other_seeds():
+def test_compare_was_tuned_on_other_seeds_than_it_reports():
+    """By trials of its own, or else by the `rates` grid."""
     search = fb.load_results(PUBLISHED / "rates").query("status != 'skipped'")
     search["error"] = search.regret.fillna(search.control_error).fillna(math.inf)
     search["nu"] = search.nu.fillna(-1)
     means = search.groupby(["problem", "nu", "solver", "lr"]).error.agg(fmean)
-    for run in plan_grid("compare").runs:
-        spec = run.spec
-        tried = means[spec.problem, spec.problem_parameters.get("nu", -1), spec.solver]
-        assert len(tried) == 3 and spec.solver_parameters["lr"] == tried.idxmin()
-        assert spec.seed not in set(search.seed)
+    results = load_results(PUBLISHED / "compare")
+    seeds = {*search.seed, *(trial.spec.seed for each in results.tunings for trial in each.trials)}
+    for record in results.records:
+        spec = record.spec
+        assert spec.seed not in seeds
+        if record.stage != "final":
+            tried = means[spec.problem, spec.problem_parameters.get("nu", -1), spec.solver]
+            assert len(tried) == 3 and spec.solver_parameters["lr"] == tried.idxmin()
+
+
+def test_compare_holds_the_standard_suite_and_gives_each_instance_one_budget():
+    standard, compare = plan_grid("standard"), plan_grid("compare")
+    assert standard.grid_ids < compare.grid_ids
+    budgets = defaultdict(set)
+    for run in (*compare.runs, *(final.stand_in for final in compare.finals)):
+        assert not run.fault
+        budgets[instance_of(run.spec)].add(run.spec.solver_parameters["seconds"])
+    assert all(len(own) == 1 and None not in own for own in budgets.values())

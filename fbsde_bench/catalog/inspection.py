@@ -57,8 +57,9 @@ def describe(location: Location) -> Plugin:
 
 
 def _with_space(plugin: Plugin, cls: type[BaseModel]) -> Plugin:
+    declared = getattr(cls, "search_space", None)
     try:
-        return replace(plugin, space=read_space(cls, plugin.parameters))
+        return replace(plugin, space=read_space(declared, plugin.parameters))
     except InputError as error:
         return replace(plugin, space_error=f"bad search_space: {error}")
 

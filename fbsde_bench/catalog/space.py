@@ -40,6 +40,8 @@ class Dimension(BaseModel):
 
 def sobol_points(space: Mapping[str, Dimension], count: int) -> list[dict[str, Any]]:
     """The centre of the space, and then ever finer points; a larger count only adds to them."""
+    if not space:
+        return []
     from scipy.stats import qmc
 
     # Unscrambled, the sequence is the same in every SciPy. Its first point is a corner.

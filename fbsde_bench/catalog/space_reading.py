@@ -16,15 +16,15 @@ from fbsde_bench.errors import InputError
 _EXAMPLE = 'search_space = {"lr": Range(1e-3, 0.1, log=True), "depth": [2, 3]}'
 
 
-def read_space(cls: Any, parameters: Sequence[Parameter]) -> dict[str, Dimension]:
+def read_space(declared: Any, parameters: Sequence[Parameter]) -> dict[str, Dimension]:
     """Raises `InputError` if the declaration is bad."""
     types = {parameter.name: parameter.type for parameter in parameters}
     if "search_space" in types:
         raise InputError(f"an annotation made it a parameter; write {_EXAMPLE}")
-    if not isinstance(cls.search_space, Mapping):
+    if not isinstance(declared, Mapping):
         raise InputError(f"it must be a dict, as in {_EXAMPLE}")
     space = {}
-    for name, values in cls.search_space.items():
+    for name, values in declared.items():
         if name not in types:
             raise unknown("parameter", str(name), types)
         if name in ("updates", "seconds"):

@@ -12,8 +12,10 @@ from fbsde_bench.errors import ChildError, InputError, ReportError
 from fbsde_bench.text import printable
 
 # Each command's module and function, and its line in `--help`, which so imports none of them.
+# One without a line is for maintainers.
 _COMMANDS = {
     "run": ("run:run", "Run a grid, or resume it, and write the reports."),
+    "rank": ("rank:rank", "Tune a solver, and report it beside the built-in ones."),
     "solve": ("solve:solve", "Train one solver on one problem, and print the scores."),
     "status": ("status:status", "Count the done, failed, stale and left runs of a folder."),
     "verify": ("verify:verify", "Run a sample again, and confirm the records that reproduce."),
@@ -23,6 +25,7 @@ _COMMANDS = {
     "list": ("listing:list_plugins", "Show the problems and solvers, with their parameters."),
     "check": ("check:check", "Test a problem or a solver, and say how to mend it."),
     "new": ("new:new", "Write a working plugin package to start from."),
+    "pack": ("pack:pack", ""),
 }
 
 
@@ -33,20 +36,20 @@ class _Terminated(KeyboardInterrupt):
 
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(_COMMANDS)
+        return [name for name, (_, line) in _COMMANDS.items() if line]
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _COMMANDS:
             from fbsde_bench.catalog.names import unknown
 
-            ctx.fail(str(unknown("command", cmd_name, _COMMANDS)))
+            ctx.fail(str(unknown("command", cmd_name, self.list_commands(ctx))))
         module, _, function = _COMMANDS[cmd_name][0].partition(":")
         command: click.Command = getattr(importlib.import_module(f"{__name__}.{module}"), function)
         return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
-            formatter.write_dl([(name, summary) for name, (_, summary) in _COMMANDS.items()])
+            formatter.write_dl([(name, line) for name, (_, line) in _COMMANDS.items() if line])
 
     def invoke(self, ctx: click.Context) -> Any:
         try:

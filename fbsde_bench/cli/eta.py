@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from fbsde_bench.records import Record, RunSpec
-from fbsde_bench.store.identity import canonical
+from fbsde_bench.store.identity import canonical, instance_of
 
 # Starting a process and the final scoring are in no record.
 _OVERHEAD_SECONDS = 1.0
@@ -34,7 +34,7 @@ class Forecast:
         self._seen: dict[str, _Totals] = defaultdict(_Totals)
 
     def expect(self, specs: Iterable[RunSpec]) -> None:
-        self._left.update(map(_work, specs))
+        self._left = Counter(map(_work, specs))
 
     def learn(self, record: Record) -> None:
         work, cost = _work(record.spec), record.cost
@@ -68,10 +68,10 @@ class Forecast:
 
 def _work(spec: RunSpec) -> _Work:
     solver = canonical([spec.solver, spec.solver_parameters])
-    both = canonical([spec.problem, spec.problem_parameters]) + solver
+    problem = instance_of(spec)
     updates, seconds = (spec.solver_parameters.get(name) for name in ("updates", "seconds"))
     return _Work(
-        likeness=(both, solver, spec.solver, ""),
+        likeness=(problem + solver, problem + spec.solver, solver, spec.solver, ""),
         updates=updates if isinstance(updates, int) and updates > 0 else 1,
         seconds=seconds if isinstance(seconds, int | float) else None,
     )

@@ -17,16 +17,17 @@ from fbsde_bench.store.table import rows, to_csv, to_frame
     default="csv",
     help="csv by default.",
 )
+@click.option("--trials", is_flag=True, help="The trials of tuning, in place of the other runs.")
 @plugin_option
-def export(folder: str, form: str, plugins: tuple[str, ...]) -> None:
+def export(folder: str, form: str, trials: bool, plugins: tuple[str, ...]) -> None:
     """Write a row for each run of DIR: CSV or JSON to stdout, Parquet to DIR/runs.parquet."""
 
-    table = rows(load_results(folder, plugins=plugins))
+    table = rows(load_results(folder, plugins=plugins, trials=trials))
     if form == "csv":
         click.echo(to_csv(table).encode(), nl=False)
     elif form == "json":
         say_json(table)
     else:
-        file = Store(folder).folder / "runs.parquet"
+        file = Store(folder).folder / f"{'trials' if trials else 'runs'}.parquet"
         write_whole(file, to_frame(table).to_parquet(index=False))
         say(str(file))

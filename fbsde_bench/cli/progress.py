@@ -24,7 +24,11 @@ class ProgressLines:
 
     @contextlib.contextmanager
     def following(
-        self, planned: Sequence[RunSpec], todo: Sequence[RunSpec], jobs: Callable[[], int]
+        self,
+        planned: Sequence[RunSpec],
+        todo: Sequence[RunSpec],
+        jobs: Callable[[], int],
+        later: Sequence[RunSpec] = (),
     ) -> Iterator[Callable[[Record], None]]:
         console, label = Console(stderr=True), labeller(planned)
         bar = Progress(
@@ -35,7 +39,7 @@ class ProgressLines:
             redirect_stdout=False,
             disable=not console.is_terminal,
         )
-        self._forecast.expect(todo)
+        self._forecast.expect([*todo, *later])
 
         def eta() -> str:
             return f"ETA {duration(self._forecast.seconds_left(jobs()))}"
@@ -48,8 +52,10 @@ class ProgressLines:
             state = bar.tasks[0]
             counted = f"[{state.completed:.0f}/{len(todo)}, {state.description}]"
             cause = _one_line(record.message)
-            tell(f"{counted} {label(record.spec)}: {record.status}{f': {cause}' if cause else ''}")
-            for warning in record.warnings:
+            is_trial = record.stage == "trial"
+            name = f"{'trial ' if is_trial else ''}{label(record.spec)}"
+            tell(f"{counted} {name}: {record.status}{f': {cause}' if cause else ''}")
+            for warning in [] if is_trial else record.warnings:
                 tell(f"    warning: {_one_line(warning)}")
 
         with contextlib.nullcontext() if bar.disable else bar:

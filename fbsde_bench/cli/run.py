@@ -5,7 +5,14 @@ from typing import TYPE_CHECKING
 
 import click
 
-from fbsde_bench.cli.shared import plugin_option, say, say_json, threads_option, timeout_option
+from fbsde_bench.cli.shared import (
+    jobs_option,
+    plugin_option,
+    say,
+    say_json,
+    threads_option,
+    timeout_option,
+)
 from fbsde_bench.errors import InputError
 from fbsde_bench.text import tell
 
@@ -18,9 +25,7 @@ if TYPE_CHECKING:
     "--grid", required=True, metavar="NAME|FILE", help="paper, quick, compare, … or a file."
 )
 @click.option("--out", metavar="DIR", help="The results folder; results/NAME by default.")
-@click.option(
-    "--jobs", type=click.IntRange(1), metavar="N", help="Runs at a time; a core each by default."
-)
+@jobs_option
 @click.option("--only", multiple=True, metavar="KEY=VALUE", help="Keep the runs that match.")
 @click.option("--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Override the grid.")
 @plugin_option
@@ -53,7 +58,7 @@ def run(
     """Run a grid and write the reports. The same command resumes where it stopped.
 
     KEY is a parameter, as problem.KEY or solver.KEY if both have it. --only also takes problem,
-    solver, seed and sweep; --set also takes seeds. VALUE may be a list: dim=10,50.
+    solver, seed and sweep; --set also takes seeds and trials. VALUE may be a list: dim=10,50.
     """
 
     from fbsde_bench.cli.progress import ProgressLines
@@ -97,13 +102,18 @@ def _preview(plan: "Plan", cluster: str | None, as_json: bool) -> None:
     from fbsde_bench.store.labels import labeller
 
     script = read_job_queue(cluster).job_script() if cluster and "://" not in cluster else ""
-    specs = [planned.spec for planned in plan.runs]
+    runs = [*plan.runs, *(final.stand_in for final in plan.finals)]
     if as_json:
-        say_json([spec.model_dump() for spec in specs])
+        say_json([r.spec.model_dump() | ({"stage": r.stage} if r.stage else {}) for r in runs])
     else:
-        say("\n".join(map(labeller(specs), specs)))
-    faults = dict.fromkeys(f"Will fail: {planned.fault}" for planned in plan.runs if planned.fault)
-    for message in (*plan.notes, *faults, f"{len(specs)} runs."):
+        label = labeller([each.spec for each in runs])
+        lines = [f"{'trial ' if r.stage == 'trial' else ''}{label(r.spec)}" for r in plan.runs]
+        lines += [f"{label(final.stand_in.spec)}, with the winner" for final in plan.finals]
+        say("\n".join(lines))
+    faults = dict.fromkeys(f"Will fail: {each.fault}" for each in runs if each.fault)
+    trials = sum(each.stage == "trial" for each in runs)
+    total = f"{len(runs)} runs{f', of which {trials} are trials' if trials else ''}."
+    for message in (*plan.notes, *faults, total):
         tell(message)
     if script:
         tell(f"Each batch job will run:\n{script}")

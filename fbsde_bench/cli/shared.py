@@ -10,6 +10,9 @@ from fbsde_bench.text import printable
 plugin_option = click.option(
     "--plugin", "plugins", multiple=True, metavar="FILE.py", help="Load a one-file plugin."
 )
+jobs_option = click.option(
+    "--jobs", type=click.IntRange(1), metavar="N", help="Runs at a time; a core each by default."
+)
 timeout_option = click.option(
     "--timeout", type=float, metavar="SECONDS", help="Kill a run that takes longer."
 )

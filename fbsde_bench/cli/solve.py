@@ -14,8 +14,8 @@ from fbsde_bench.cli.shared import (
 )
 from fbsde_bench.errors import InputError
 from fbsde_bench.execution.single import execute
-from fbsde_bench.planning.grid import located, typed_path
-from fbsde_bench.planning.options import split_option
+from fbsde_bench.planning.grid import typed_path
+from fbsde_bench.planning.options import read_parameters
 from fbsde_bench.planning.plan import plan_run
 from fbsde_bench.records import FAILURES, Results
 from fbsde_bench.runner.repeating import plan_repeat
@@ -56,7 +56,7 @@ def solve(
     elif problem is None or solver is None:
         raise click.UsageError("give PROBLEM and SOLVER, or --repeat FILE")
     else:
-        parameters = _parameters("-p", for_problem), _parameters("-s", for_solver)
+        parameters = read_parameters("-p", for_problem), read_parameters("-s", for_solver)
         run = plan_run(problem, solver, *parameters, seed or 0, plugins=plugins)
     record = execute(
         run,
@@ -77,17 +77,6 @@ def solve(
         for warning in record.warnings:
             say(f"{'warning':<21}{warning}")
     raise SystemExit(1 if record.status in FAILURES else 0)
-
-
-def _parameters(flag: str, options: tuple[str, ...]) -> dict[str, Any]:
-    parameters = {}
-    for option in options:
-        with located(f"{flag} {option}"):
-            key, value = split_option(option)
-            if key in parameters:
-                raise InputError(f"{key} is given twice")
-            parameters[key] = value
-    return parameters
 
 
 def _show(fields: dict[str, Any]) -> None:

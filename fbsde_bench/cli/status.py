@@ -8,7 +8,7 @@ from fbsde_bench.cli.eta import Forecast
 from fbsde_bench.cli.shared import json_option, plugin_option, say, say_json
 from fbsde_bench.isolation.machine import usable_cores
 from fbsde_bench.store.folder import Held
-from fbsde_bench.store.labels import labeller
+from fbsde_bench.store.labels import labeller, tuning_lines
 from fbsde_bench.store.survey import folder_status
 from fbsde_bench.text import duration
 
@@ -36,9 +36,12 @@ def status(folder: str, jobs: int | None, plugins: tuple[str, ...], as_json: boo
     }
     if as_json:
         more = {"confirmed": found.confirmed, "warned": len(found.warned), "damaged": found.damaged}
+        more |= {"trials": found.trials, "failed_trials": len(found.failed_trials)}
         say_json(counts | more | {"eta_seconds": seconds_left})
         return
     say(", ".join(f"{count} {name}" for name, count in counts.items()))
+    if found.trials:
+        say(f"{found.trials} of those done are trials, of which {len(found.failed_trials)} failed")
     if found.confirmed:
         say(f"{found.confirmed} of those done were made by other code, and confirmed by `verify`")
     if found.warned:
@@ -47,7 +50,11 @@ def status(folder: str, jobs: int | None, plugins: tuple[str, ...], as_json: boo
         say(f"ETA {duration(seconds_left)} with --jobs {jobs}")
     for solver, count in sorted(Counter(spec.solver for spec in found.stale).items()):
         say(f"stale: {count} of {solver}")
+    for line in tuning_lines(found.tunings):
+        say(line)
     _show([(each, each.record.status, [each.record.message]) for each in found.failed], "log in")
+    crashed = [each for each in found.failed_trials if each.record.status != "diverged"]
+    _show([(each, "failed trial", [each.record.message]) for each in crashed], "log in")
     _show([(each, "warning", each.record.warnings) for each in found.warned], "see")
 
 

@@ -8,7 +8,14 @@ from typing import Any
 import click
 
 from fbsde_bench.cli.progress import ProgressLines
-from fbsde_bench.cli.shared import json_option, plugin_option, say, say_json, timeout_option
+from fbsde_bench.cli.shared import (
+    jobs_option,
+    json_option,
+    plugin_option,
+    say,
+    say_json,
+    timeout_option,
+)
 from fbsde_bench.records import RunSpec
 from fbsde_bench.runner.repeating import Repeat
 from fbsde_bench.runner.verdicts import Verdict
@@ -23,9 +30,7 @@ _DIFFERENCES_SHOWN = 3
 
 @click.command()
 @click.argument("folder", metavar="DIR")
-@click.option(
-    "--jobs", type=click.IntRange(1), metavar="N", help="Runs at a time; a core each by default."
-)
+@jobs_option
 @plugin_option
 @timeout_option
 @json_option

@@ -1,9 +1,9 @@
 """A grid file, read and checked for form. Its names are looked up later."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +14,9 @@ from fbsde_bench.planning.limits import MAX_PARAMETERS, MAX_VALUES, shortened
 from fbsde_bench.planning.toml_file import TomlFile, read_toml
 
 MAX_RUNS = 100_000
+_MAX_TRIALS = 1000
 _MAX_SEED = 2**32 - 1
-_BUILT_IN = Path(__file__).parents[1] / "grids"
+BUILT_IN = Path(__file__).parents[1] / "grids"
 
 
 @dataclass(frozen=True)
@@ -26,14 +27,24 @@ class Entry:
     name: str
     axes: dict[str, list[Any]]
 
+    @classmethod
+    def single(cls, kind: Kind, name: str, parameters: Mapping[str, Any]) -> "Entry":
+        return cls(kind, name, {key: [value] for key, value in parameters.items()})
+
 
 @dataclass(frozen=True)
 class Sweep:
-    """Every problem with every solver, for every seed."""
+    """Every problem with every solver, for every seed.
+
+    With `trials`, each solver is first tuned on each problem. With `winners_of`, it takes the
+    settings that the sweep of that name found.
+    """
 
     name: str
     entries: list[Entry]
     seeds: Sequence[int]
+    trials: int = 0
+    winners_of: str = ""
 
 
 @dataclass(frozen=True)
@@ -72,7 +83,7 @@ def typed_path(typed: str | os.PathLike[str], folder: Path = Path()) -> Path:
 
 def read_grid(grid: str | os.PathLike[str]) -> Grid:
     """A built-in grid by its name, or a grid file."""
-    built_in = {file.stem: file for file in _BUILT_IN.glob("*.toml")}
+    built_in = {file.stem: file for file in BUILT_IN.glob("*.toml")}
     name = find_name(grid, built_in) if isinstance(grid, str) else None
     path = built_in[name] if name else typed_path(grid)
     if not path.exists():
@@ -96,6 +107,10 @@ def read_seeds(value: Any) -> Sequence[int]:
     return range(count)
 
 
+def read_trials(value: Any) -> int:
+    return _whole_number(value, "trials", _MAX_TRIALS)
+
+
 def known_keys(table: Any, known: Sequence[str]) -> dict[str, Any]:
     """A table with its keys in their clean form."""
     if not isinstance(table, dict):
@@ -112,15 +127,17 @@ def known_keys(table: Any, known: Sequence[str]) -> dict[str, Any]:
 
 
 def _grid(file: TomlFile, path: Path, label: str) -> Grid:
-    table = known_keys(file.data, ("title", "seeds", "plugins", "sweep"))
+    table = known_keys(file.data, ("title", "seeds", "trials", "plugins", "sweep"))
     seeds = read_seeds(table.get("seeds", 1))
+    trials = read_trials(table.get("trials", 0))
     sweeps = []
     for number, sweep in enumerate(_as_list(table.get("sweep", [])), start=1):
         with located(f"sweep {number}"):
-            sweeps.append(_sweep(sweep, str(number), seeds))
+            sweeps.append(_sweep(sweep, str(number), seeds, trials))
     if not sweeps:
         raise InputError("there is no [[sweep]]")
     _check_size(sweeps)
+    sweeps = [_with_source(sweep, sweeps) for sweep in sweeps]
 
     notes = []
     if file.code_page:
@@ -159,13 +176,28 @@ def _plugin_path(grid: Path, typed: Any) -> Path:
     return path
 
 
-def _sweep(typed: Any, default_name: str, seeds: Sequence[int]) -> Sweep:
-    table = known_keys(typed, ("name", "seeds", "problems", "solvers"))
+def _sweep(typed: Any, default_name: str, seeds: Sequence[int], trials: int) -> Sweep:
+    table = known_keys(typed, ("name", "seeds", "trials", "winners_of", "problems", "solvers"))
+    source = _text("winners_of", table.get("winners_of", ""))
+    if source and "trials" in table:
+        raise InputError("with winners_of it takes another sweep's winners, so leave out trials")
     return Sweep(
         name=_text("name", table.get("name", default_name)),
         entries=[*_entries("problem", table), *_entries("solver", table)],
         seeds=read_seeds(table["seeds"]) if "seeds" in table else seeds,
+        trials=0 if source else read_trials(table.get("trials", trials)),
+        winners_of=source,
     )
+
+
+def _with_source(sweep: Sweep, sweeps: list[Sweep]) -> Sweep:
+    if not sweep.winners_of:
+        return sweep
+    tuned = {each.name for each in sweeps if each.trials}
+    with located(f"sweep {sweep.name}: winners_of"):
+        if name := find_name(sweep.winners_of, tuned):
+            return replace(sweep, winners_of=name)
+        raise unknown("sweep with trials", sweep.winners_of, tuned)
 
 
 def _entries(kind: Kind, sweep: dict[str, Any]) -> Iterator[Entry]:
@@ -197,11 +229,11 @@ def _text(key: str, value: Any) -> str:
     return str(value).strip()
 
 
-def _whole_number(value: Any) -> int:
+def _whole_number(value: Any, key: str = "seeds", most: int = _MAX_SEED) -> int:
     try:
         number = float(value)
     except (TypeError, ValueError, OverflowError):
         number = -1.0
-    if isinstance(value, bool) or not number.is_integer() or not 0 <= number <= _MAX_SEED:
-        raise InputError(f"seeds: {value!r} is not a whole number from 0 to {_MAX_SEED}")
+    if isinstance(value, bool) or not number.is_integer() or not 0 <= number <= most:
+        raise InputError(f"{key}: {value!r} is not a whole number from 0 to {most}")
     return int(number)

@@ -3,12 +3,13 @@
 import math
 import re
 import tomllib
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from fbsde_bench.catalog.location import KINDS, Kind
 from fbsde_bench.catalog.names import find_name, find_parameter, fold
 from fbsde_bench.errors import InputError
+from fbsde_bench.planning.grid import located
 from fbsde_bench.planning.limits import MAX_OPTION_CHARACTERS
 from fbsde_bench.planning.toml_file import parse_toml
 
@@ -30,6 +31,17 @@ def split_option(option: str) -> tuple[str, Any]:
     if value == []:
         raise InputError("the list is empty")
     return key, value
+
+
+def read_parameters(flag: str, options: Sequence[str]) -> dict[str, Any]:
+    parameters = {}
+    for option in options:
+        with located(f"{flag} {option}"):
+            key, value = split_option(option)
+            if key in parameters:
+                raise InputError(f"{key} is given twice")
+            parameters[key] = value
+    return parameters
 
 
 def find_owner(key: str, known: Mapping[Kind, Collection[str]]) -> tuple[Kind, str] | None:

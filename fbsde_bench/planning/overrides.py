@@ -1,15 +1,18 @@
 """Clean names and keys for a grid's entries, and `--set`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
+from fbsde_bench.api import Range
 from fbsde_bench.catalog.location import KINDS, Kind
 from fbsde_bench.catalog.names import find_name, fold, next_parameter, unknown
 from fbsde_bench.catalog.plugin import Parameter, Plugin
 from fbsde_bench.catalog.registry import Catalog
+from fbsde_bench.catalog.space import Dimension
+from fbsde_bench.catalog.space_reading import read_space
 from fbsde_bench.errors import InputError
-from fbsde_bench.planning.grid import Entry, Sweep, located, read_seeds
+from fbsde_bench.planning.grid import Entry, Sweep, known_keys, located, read_seeds, read_trials
 from fbsde_bench.planning.options import find_owner, split_option
 
 
@@ -20,6 +23,7 @@ class Family:
     plugin: Plugin
     axes: dict[str, list[Any]]
     place: str
+    space: dict[str, Dimension] = field(default_factory=dict)
 
     @property
     def parameters(self) -> dict[str, Parameter]:
@@ -37,6 +41,8 @@ class Block:
     name: str
     families: list[Family]
     seeds: Sequence[int]
+    trials: int
+    winners_of: str
 
     def of_kind(self, kind: Kind) -> list[Family]:
         return [family for family in self.families if family.plugin.location.kind == kind]
@@ -50,7 +56,11 @@ def look_up(sweeps: Sequence[Sweep], catalog: Catalog, label: str) -> list[Block
             locations += [catalog.locate(entry.kind, entry.name) for entry in sweep.entries]
     plugins = iter(catalog.describe(locations))
     return [
-        Block(sweep.name, [_family(e, next(plugins), place) for e in sweep.entries], sweep.seeds)
+        Block(
+            sweep.name,
+            [_family(e, next(plugins), place, sweep) for e in sweep.entries],
+            *(sweep.seeds, sweep.trials, sweep.winners_of),
+        )
         for sweep, place in zip(sweeps, places, strict=True)
     ]
 
@@ -78,15 +88,17 @@ def apply_overrides(blocks: list[Block], options: Sequence[str]) -> dict[str, An
                 name = "seeds"
                 for block in blocks:
                     block.seeds = read_seeds(value)
-            else:
-                owner = find_owner(key, known)
-                if owner is None:
-                    raise unknown_parameter(key, blocks, also=["seeds"])
+            elif owner := find_owner(key, known):
                 kind, parameter = owner
                 name = f"{kind}.{parameter}"
                 keep_seconds = "solver.seconds" in applied
                 for family in (family for block in blocks for family in block.of_kind(kind)):
                     _override(family, parameter, value, option, keep_seconds)
+            elif fold(key) == "trials":
+                name = "trials"
+                _set_trials(blocks, read_trials(value))
+            else:
+                raise unknown_parameter(key, blocks, also=["seeds", "trials"])
             if name in applied:
                 raise InputError(f"{key} is set twice; for several values write {key}=A,B")
             applied[name] = value
@@ -105,13 +117,45 @@ def unknown_parameter(key: str, blocks: Sequence[Block], also: Sequence[str]) ->
     return InputError(f"{error}{''.join(sorted(broken))}")
 
 
-def _family(entry: Entry, plugin: Plugin, place: str) -> Family:
-    family = Family(plugin, {}, f"{place}: {plugin.location.name}".removeprefix(": "))
+def _set_trials(blocks: list[Block], trials: int) -> None:
+    """In the sweeps that have trials; in all, if none has."""
+    if trials == 0:
+        raise InputError("there must be at least one trial")
+    for block in [block for block in blocks if block.trials] or blocks:
+        block.trials = trials
+
+
+def _family(entry: Entry, plugin: Plugin, place: str, sweep: Sweep) -> Family:
+    family = Family(plugin, {}, f"{place}: {plugin.location.name}".removeprefix(": "), plugin.space)
     with located(family.place):
         for typed, values in entry.axes.items():
+            if entry.kind == "solver" and find_name(typed, {"search_space"} - {*family.parameters}):
+                if not sweep.trials:
+                    raise InputError("search_space is for a sweep with trials")
+                with located("search_space"):
+                    family.space = {} if plugin.error else plugin.space | _space(values, family)
+                continue
             key = typed if plugin.error else next_parameter(typed, family.parameters, family.axes)
             family.assign(key, values)
     return family
+
+
+def _space(tables: list[Any], family: Family) -> dict[str, Dimension]:
+    if len(tables) > 1 or not isinstance(tables[0], dict):
+        raise InputError("expected a table, such as { lr = { low = 0.01, high = 1, log = true } }")
+    declared: dict[str, Any] = {}
+    for typed, values in tables[0].items():
+        key = next_parameter(typed, family.parameters, declared)
+        if isinstance(values, dict):
+            ends = known_keys(values, ("low", "high", "log"))
+            if not ends.keys() >= {"low", "high"} or not isinstance(ends.get("log", False), bool):
+                raise InputError(f"{key}: a range has low and high, and may have log = true")
+            declared[key] = Range(**ends)
+        elif isinstance(values, list):
+            declared[key] = [_as_declared(value, family.parameters[key]) for value in values]
+        else:
+            raise InputError(f"{key}: expected a list of choices, or a table of low and high")
+    return read_space(declared, family.plugin.parameters)
 
 
 def _override(family: Family, key: str, value: Any, option: str, keep_seconds: bool) -> None:

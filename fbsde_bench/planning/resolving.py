@@ -30,6 +30,7 @@ class Setting:
         fault: Why every run with it must fail; `log` may say where.
         resolved: False if the plugin is so broken that `parameters` are only those typed.
         floats_per_path: The numbers that one path of a problem holds.
+        controlled: Whether a problem has a control.
     """
 
     location: Location
@@ -39,6 +40,16 @@ class Setting:
     log: str = ""
     resolved: bool = True
     floats_per_path: int = 0
+    controlled: bool = True
+
+    def spec_with(self, solver: "Setting", seed: int) -> RunSpec:
+        return RunSpec(
+            problem=self.location.name,
+            problem_parameters=self.parameters,
+            solver=solver.location.name,
+            solver_parameters=solver.parameters,
+            seed=seed,
+        )
 
 
 def resolve(requests: list[Request], *, probe: bool = True) -> list[Setting]:
@@ -103,14 +114,15 @@ def _resolve_one(location: Location, typed: dict[str, Any], probe: bool) -> Sett
         return Setting(location, parameters)
 
     # Sizes go first, so that a huge problem is refused before anything is allocated for it.
-    floats = instance.dim + instance.steps
+    floats, controlled = instance.dim + instance.steps, True
     try:
         if _can_score(floats):
-            floats = _floats_per_path(System(instance))
+            system = System(instance)
+            floats, controlled = _floats_per_path(system), system.k > 0
         fault = faults_of(instance) if _can_score(floats) else ""
     except Exception as error:
         fault = explain(error)
-    return Setting(location, parameters, fault=fault, floats_per_path=floats)
+    return Setting(location, parameters, fault=fault, floats_per_path=floats, controlled=controlled)
 
 
 def _reads_back(cls: Any, parameters: dict[str, Any]) -> bool:

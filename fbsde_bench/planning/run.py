@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 
 from fbsde_bench.catalog.fingerprint import UNRESOLVED, Code, fingerprint, ingredients, read_code
 from fbsde_bench.planning.resolving import Setting
-from fbsde_bench.records import RunSpec
+from fbsde_bench.records import RunSpec, Stage
+from fbsde_bench.store.identity import run_id
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +23,19 @@ class Run:
     sweeps: list[str] = field(default_factory=list)
     stop_after: int | None = None
     keep_policy: bool = False
+    stage: Stage | None = None
+
+    @classmethod
+    def of(
+        cls,
+        problem: Setting,
+        solver: Setting,
+        seed: int,
+        code: tuple[Code, Code],
+        stage: Stage | None,
+    ) -> "Run":
+        spec = problem.spec_with(solver, seed)
+        return cls(run_id(spec), spec, problem, solver, code, stage=stage)
 
     @property
     def resolved(self) -> bool:

@@ -8,7 +8,7 @@ from fbsde_bench.planning.plan import Plan
 from fbsde_bench.planning.run import Run
 from fbsde_bench.records import FAILURES, Record, Status
 from fbsde_bench.store.confirmations import mark_of
-from fbsde_bench.store.folder import Store
+from fbsde_bench.store.folder import Held, Store
 from fbsde_bench.store.identity import run_id
 from fbsde_bench.store.ledger import Ledger
 from fbsde_bench.store.owners import require_same_owners
@@ -32,7 +32,7 @@ class Holdings:
     def __init__(
         self, store: Store, ledger: Ledger, plan: Plan, on_record: Callable[[Record], None]
     ) -> None:
-        self._store = store
+        self._store, self._ledger = store, ledger
         examples = {(run.spec.problem, run.spec.solver): run for run in plan.runs}
         self._today = {names: run.fingerprint for names, run in examples.items()}
         self._known: dict[str, _Known] = {}
@@ -52,6 +52,13 @@ class Holdings:
 
     def __contains__(self, run: Run) -> bool:
         return run.id in self._known
+
+    def record(self, key: str) -> Record | None:
+        """It is read anew, since it may have been replaced, and records are large."""
+        stored = self._store.record(key)
+        if stored is None and key in self._known:
+            stored = self._store.record(self._known[key].id)
+        return stored and Held.of(key, stored, self._ledger).record
 
     def has_failed(self, run: Run) -> bool:
         return self._known[run.id].status in FAILURES

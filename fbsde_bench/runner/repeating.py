@@ -20,7 +20,7 @@ from fbsde_bench.planning.plan import plan_run
 from fbsde_bench.planning.resolving import Setting
 from fbsde_bench.planning.run import Run
 from fbsde_bench.records import Record, RunSpec
-from fbsde_bench.runner.running import Progress
+from fbsde_bench.runner.rounds import Progress
 from fbsde_bench.store.agreement import Comparison, compare, compare_openings, opening_updates
 from fbsde_bench.store.freshness import Freshness
 from fbsde_bench.store.identity import as_json, run_id, sides

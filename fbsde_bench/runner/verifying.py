@@ -10,7 +10,7 @@ from fbsde_bench.errors import InputError, require_positive
 from fbsde_bench.planning.completing import guess_additions
 from fbsde_bench.records import Confirmation, RunSpec
 from fbsde_bench.runner.repeating import Plugins, Repeater, find_plugins
-from fbsde_bench.runner.running import Progress
+from fbsde_bench.runner.rounds import Progress
 from fbsde_bench.runner.verdicts import Verdict, judge
 from fbsde_bench.store.confirmations import mark_of
 from fbsde_bench.store.folder import Store

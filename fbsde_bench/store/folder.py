@@ -17,6 +17,7 @@ from fbsde_bench.errors import InputError
 from fbsde_bench.records import FORMAT_VERSION, Record, RunSpec
 from fbsde_bench.store.identity import Side, canonical, run_id, sides
 from fbsde_bench.store.ledger import Ledger
+from fbsde_bench.store.search import FindRecord
 from fbsde_bench.text import Notify
 
 _Content = TypeVar("_Content", Record, Ledger)
@@ -88,10 +89,16 @@ class Store:
                 seen.add(held.key)
                 yield held
 
+    def finder(self, ledger: Ledger) -> FindRecord:
+        """Finds trials by their ids. A folder with no search is not read for that."""
+        wanted = {key for search in ledger.searches() for key in search.trial_ids}
+        every = self.held(ledger) if wanted else ()
+        return {held.key: held.record for held in every if held.key in wanted}.get
+
     def settings(self, ledger: Ledger) -> list[Side]:
         """Each setting of a problem or a solver in the plans and records, as it is stored."""
         specs = itertools.chain(
-            (spec for plan in ledger.plans.values() for spec in plan.specs()),
+            (spec for plan in ledger.plans.values() for spec in plan.possible_specs()),
             (r.spec for _, r in self.records() if r.provenance.fingerprint != UNRESOLVED),
         )
         return list({canonical(side): side for spec in specs for side in sides(spec)}.values())

@@ -22,6 +22,15 @@ def run_id(spec: RunSpec) -> str:
     return short_hash(content)
 
 
+def instance_of(spec: RunSpec) -> str:
+    return canonical([spec.problem, spec.problem_parameters])
+
+
+def contest_of(spec: RunSpec) -> str:
+    """The same for all settings and seeds of one solver on one instance."""
+    return instance_of(spec) + spec.solver
+
+
 def short_hash(content: Any) -> str:
     return hashlib.sha256(canonical(content).encode()).hexdigest()[:20]
 

@@ -11,6 +11,7 @@ from fbsde_bench.store.freshness import Freshness
 from fbsde_bench.store.identity import canonical, sides
 from fbsde_bench.store.ledger import Ledger
 from fbsde_bench.store.owners import Owners, owners_of, require_same_owners
+from fbsde_bench.store.shipped import joined_shipped
 from fbsde_bench.text import Notify, tell
 
 
@@ -40,6 +41,7 @@ def merge_folders(
     sources = [source for source in sources if source.folder.resolve() != target.folder.resolve()]
     merged = Merged()
     with target.locked(notify):
+        shipped = joined_shipped([store.folder for store in (target, *sources)])
         ledger = target.ledger()
         for source in sources:
             ledger.absorb(source.ledger(), source.folder, target.folder)
@@ -48,6 +50,8 @@ def merge_folders(
         places = {held.key: (held.id, target.folder) for held in target.held(ledger)}
         target.set_damaged_aside(notify)
         target.save_ledger(ledger)
+        if shipped:
+            shipped.write(target.folder)
 
         def rank(record: Record) -> tuple[bool, bool]:
             return not freshness.is_stale(record), record.status not in FAILURES
