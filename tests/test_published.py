@@ -47,6 +47,7 @@ def test_compare_was_tuned_on_other_seeds_than_it_reports():
             assert len(tried) == 3 and spec.solver_parameters["lr"] == tried.idxmin()
 
 
+@pytest.mark.usefixtures("quick_planning")
 def test_compare_holds_the_standard_suite_and_gives_each_instance_one_budget():
     standard, compare = plan_grid("standard"), plan_grid("compare")
     assert standard.grid_ids < compare.grid_ids

@@ -3,21 +3,19 @@
 import json
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, JsonValue
 
-
-class Dimension(BaseModel):
+@dataclass(frozen=True)
+class Dimension:
     """The values of one searched parameter: the `choices` if there are any, or else a range."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid")
 
     low: float = 0
     high: float = 0
     log: bool = False
     whole: bool = False
-    choices: list[JsonValue] = []
+    choices: tuple[Any, ...] = ()
 
     def at(self, share: float) -> Any:
         """The value this far along, for a share between 0 and 1."""

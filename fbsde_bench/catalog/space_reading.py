@@ -45,7 +45,7 @@ def _dimension(values: Any, types: set[str]) -> Dimension:
         raise ValueError("it must be a Range, or a list of choices")
     if not values:
         raise ValueError("there is no choice; list some, or leave the parameter out")
-    return Dimension(choices=to_jsonable_python(list(values), fallback=_plain))
+    return Dimension(choices=tuple(to_jsonable_python(list(values), fallback=_plain)))
 
 
 def _range(values: Range, types: set[str]) -> Dimension:

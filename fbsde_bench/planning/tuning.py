@@ -74,6 +74,7 @@ def plan_tuning(blocks: Sequence[Block], expander: Expander) -> tuple[list[Final
     """The final runs, and notes. Those with nothing to wait for go to the `expander`."""
     tuned = [block for block in blocks if block.trials]
     searches = {id(block): list(_searches(block, expander)) for block in tuned}
+    entries: list[tuple[Block, Trials, Setting, Family, _Typed]]
     entries = [(b, t, t.problem, t.family, {}) for b in tuned for t in searches[id(b)]]
     for block in (block for block in blocks if block.winners_of):
         offered = [t for b in tuned if b.name == block.winners_of for t in searches[id(b)]]

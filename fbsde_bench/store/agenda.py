@@ -48,5 +48,5 @@ class Agenda:
 
 def as_trial(record: Record) -> Record:
     """Marked, and without what only a report of the run would need."""
-    unused = {"samples": None, "citations": [], "objective_parts": []}
+    unused: dict[str, object] = {"samples": None, "citations": [], "objective_parts": []}
     return record.model_copy(update=unused | {"stage": "trial"})
