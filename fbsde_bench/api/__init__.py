@@ -8,6 +8,7 @@ from fbsde_bench.api.search import Range
 from fbsde_bench.api.solver import Policy, Session, Solver
 from fbsde_bench.api.system import System
 from fbsde_bench.networks.bilevel import BilevelSolver, leader_loss
+from fbsde_bench.networks.model import ModelPolicy
 from fbsde_bench.networks.policy import NetworkPolicy
 from fbsde_bench.networks.solver import NetworkSolver
 from fbsde_bench.networks.standard import Architecture, Networks
@@ -22,6 +23,7 @@ __all__ = [
     "ControlSet",
     "Feedback",
     "Free",
+    "ModelPolicy",
     "Namespace",
     "NetworkPolicy",
     "NetworkSolver",

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
-from fbsde_bench.api import NetworkPolicy, Policy, Session, Solver, System
+from fbsde_bench.api import Policy, Session, Solver, System
 from fbsde_bench.api.remedies import CoefficientError
 from fbsde_bench.catalog.location import Location
 from fbsde_bench.isolation.machine import peak_memory_mb
+from fbsde_bench.networks.stored import NO_FORMAT, StorablePolicy
 from fbsde_bench.planning.resolving import faults_of
 from fbsde_bench.records import Record, RunSpec
 
@@ -72,11 +73,12 @@ def train_to_record(
 
 
 def _with_policy(record: Record, policy: Policy) -> Finished:
-    if not isinstance(policy, NetworkPolicy):
-        return Finished(record, why_no_policy="only a NetworkPolicy has a file format")
+    if not isinstance(policy, StorablePolicy):
+        return Finished(record, why_no_policy=NO_FORMAT)
     try:
         return Finished(record, policy.to_bytes())
-    except (TypeError, ValueError) as error:
+    except Exception as error:
+        # Storing runs the user's model, and whatever that raises must not cost the result.
         return Finished(record, why_no_policy=str(error))
 
 

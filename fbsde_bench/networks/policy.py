@@ -1,10 +1,9 @@
 """Trained networks as a policy on NumPy arrays."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from os import PathLike
-from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -13,14 +12,16 @@ from fbsde_bench.api.euler import simulate
 from fbsde_bench.api.problem import Feedback
 from fbsde_bench.api.solver import Policy, Session
 from fbsde_bench.api.system import System
+from fbsde_bench.networks.feedback import by_step, easy, nearest_step
 from fbsde_bench.networks.mlp import batch_moments
-from fbsde_bench.networks.policy_file import policy_bytes, read_policy
+from fbsde_bench.networks.policy_file import archive_bytes, describe, described, read_archive
 from fbsde_bench.networks.standard import LayerMoments, Networks
+from fbsde_bench.networks.stored import ProgramPolicy, StorablePolicy
 
 _CALIBRATION_PATHS = 256
 
 
-class NetworkPolicy(Policy):
+class NetworkPolicy(StorablePolicy):
     """Networks with their weights, evaluated in float64 with NumPy alone.
 
     Make one with `NetworkPolicy.of` or `NetworkPolicy.load`. Its arrays are read at first use,
@@ -64,18 +65,16 @@ class NetworkPolicy(Policy):
     def y(self) -> Feedback | None:  # type: ignore[override]
         return self._bound.y
 
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write the policy as a NumPy `.npz` archive."""
-        Path(path).write_bytes(self.to_bytes())
-
     def to_bytes(self) -> bytes:
-        return policy_bytes(self._networks, self._arrays)
+        return archive_bytes({"networks": describe(self._networks)}, self._arrays)
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
         """Read what `save` wrote. It needs neither a framework nor the problem."""
-        networks, arrays = read_policy(path)
-        return cls(networks, lambda: arrays)
+        policy = load_policy(path)
+        if not isinstance(policy, NetworkPolicy):
+            raise ValueError(f"{path} holds a model's policy; read it with fbsde_bench.load_policy")
+        return cls(policy._networks, policy._read_arrays)
 
     @cached_property
     def _arrays(self) -> dict[str, Array]:
@@ -90,36 +89,18 @@ class NetworkPolicy(Policy):
             return mean, variance
 
         bound = _bind(networks, arrays["leader"], arrays["follower"], stored_moments)
-        u, z, y = (f and _easy(f, len(networks.x0)) for f in (bound.u, bound.z, bound.y))
+        u, z, y = (f and easy(f, len(networks.x0)) for f in (bound.u, bound.z, bound.y))
         assert u is not None
         return Policy(u, bound.y0, z, y)
 
 
-def as_batch(t: Array, x: Array) -> tuple[Array, Array]:
-    """t `(..., 1)` and x `(..., n)` from what people pass: lists, or one t for many x."""
-    t, x = (each if isinstance(each, np.ndarray) else np.asarray(each, float) for each in (t, x))
-    x = np.atleast_1d(x)
-    t = t if t.shape[-1:] == (1,) and t.shape != x.shape[:-1] else t[..., None]
-    if t.shape[:-1] == x.shape[:-1]:
-        return t, x
-    try:
-        leading = np.broadcast_shapes(t.shape[:-1], x.shape[:-1])
-    except ValueError:
-        raise ValueError(
-            f"t must be one number, or one for each row of x; x has the shape {x.shape}"
-        ) from None
-    t, x = (np.broadcast_to(each, (*leading, each.shape[-1])).copy() for each in (t, x))
-    return t, x
+def load_policy(path: str | PathLike[str]) -> StorablePolicy:
+    def build(description: dict[str, Any], arrays: dict[str, Array]) -> StorablePolicy:
+        if "model" in description:
+            return ProgramPolicy(description["model"], arrays)
+        return NetworkPolicy(described(description["networks"]), lambda: arrays)
 
-
-def _easy(function: Feedback, n: int) -> Feedback:
-    def call(t: Array, x: Array) -> Array:
-        t, x = as_batch(t, x)
-        if x.shape[-1] != n:
-            raise ValueError(f"x must have the shape (..., {n}), a row a state, not {x.shape}")
-        return function(t, x)
-
-    return call
+    return read_archive(path, build)
 
 
 def _bind(
@@ -129,25 +110,19 @@ def _bind(
         return networks.bind(NUMPY, leader, follower, moments)
     policies = [networks.bind(NUMPY, leader, row, moments) for row in follower]
 
-    def by_step(name: str) -> Feedback | None:
+    def stepwise(name: str) -> Feedback | None:
         functions = [getattr(policy, name) for policy in policies]
+        return partial(by_step, NUMPY, functions, _dt(networks)) if functions[0] else None
 
-        def call(t: Array, x: Array) -> Array:
-            steps = _step(networks, t).ravel()
-            t, rows = t.reshape(-1, 1), x.reshape(-1, x.shape[-1])
-            order = np.argsort(steps, kind="stable")
-            groups = np.split(order, np.flatnonzero(np.diff(steps[order])) + 1)
-            values = np.concatenate([functions[steps[at[0]]](t[at], rows[at]) for at in groups])
-            return values[np.argsort(order)].reshape(*x.shape[:-1], *values.shape[1:])
+    return Policy(policies[0].u, policies[0].y0, stepwise("z"), stepwise("y"))
 
-        return call if functions[0] else None
 
-    return Policy(policies[0].u, policies[0].y0, by_step("z"), by_step("y"))
+def _dt(networks: Networks) -> float:
+    return networks.horizon / networks.steps
 
 
 def _step(networks: Networks, t: Array) -> Array:
-    nearest = np.rint(t[..., 0] / networks.horizon * networks.steps).astype(int)
-    return nearest.clip(0, networks.steps - 1)
+    return nearest_step(t, _dt(networks), networks.steps)
 
 
 def _calibrate(networks: Networks, system: System, *weights: Array) -> dict[str, Array]:

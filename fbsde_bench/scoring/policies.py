@@ -1,12 +1,17 @@
 """Make a policy ready to be run: check its shapes, and choose the form of the problem."""
 
+import contextlib
 from copy import copy
 from typing import Any
 
 import numpy as np
 
-from fbsde_bench.api import Array, Feedback, NetworkPolicy, Policy, System
-from fbsde_bench.networks.policy import as_batch
+from fbsde_bench.api import Array, Feedback, Policy, System
+from fbsde_bench.networks.feedback import as_batch
+from fbsde_bench.networks.stored import StorablePolicy
+
+# A policy may compute in float32, where the size of the batch changes the rounding.
+TOLERANCE = 1e-4
 
 
 def with_y0(system: System, policy: Policy) -> Policy:
@@ -39,7 +44,7 @@ def on_arrays(control: Feedback, k: int) -> Feedback:
 
 def easy_to_call(policy: Policy) -> Policy:
     """A copy, of the same class, whose functions also take one t for all x, and lists."""
-    if isinstance(policy, NetworkPolicy):
+    if isinstance(policy, StorablePolicy):
         return policy
     functions = {name: _EasyCall(own) for name in "uyz" if callable(own := getattr(policy, name))}
     twin = copy(policy)
@@ -80,6 +85,47 @@ def check_shapes(system: System, policy: Policy) -> None:
         _require_shape("y0", policy.y0, (system.m,), x.shape)
     if policy.z is not None:
         _require_shape("z", policy.z(t, x), (*leading, system.m, system.d), x.shape)
+    if fault := one_time_only(system, policy):
+        raise ValueError(fault)
+
+
+def one_time_only(system: System, policy: Policy) -> str:
+    """The fault of a policy that takes all paths of a batch to be at one time, or ""."""
+    if isinstance(policy, StorablePolicy):
+        return ""
+    for name in "uzy":
+        if (function := getattr(policy, name)) and _needs_one_time(system, function):
+            return (
+                f"the policy's {name} takes all paths of a batch to be at one time, but t "
+                "(..., 1) may differ from path to path; compute each path with its own t, or give "
+                "model_policy of fbsde_torch or fbsde_tf a list with a network for each step"
+            )
+    return ""
+
+
+def _needs_one_time(system: System, function: Feedback) -> bool:
+    """Whether it treats each path alone among others at its time, but not among all times."""
+    times = system.times[[0, system.steps // 2, system.steps - 1], None]
+    x = system.x0 * (1 + np.arange(3)[:, None] / 100) + np.arange(3)[:, None] / 100
+
+    def call(t: Array, x: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return np.array(function(t.copy(), x.copy()), dtype=float)
+
+    def agree(found: Array, wanted: Array) -> bool:
+        floor = TOLERANCE * np.abs(wanted[np.isfinite(wanted)]).max(initial=0)
+        return found.shape == wanted.shape and np.allclose(found, wanted, 0, floor, equal_nan=True)
+
+    try:
+        apart = np.array([call(np.tile(t, (3, 1)), x)[at] for at, t in enumerate(times)])
+        with contextlib.suppress(Exception):
+            if agree(call(times, x), apart):
+                return False
+        alone = [call(t[None], row[None])[0] for t, row in zip(times, x, strict=True)]
+    except Exception:
+        # That is another fault, which the caller's own use of the policy names.
+        return False
+    return agree(np.array(alone), apart)
 
 
 def _require_shape(name: str, array: Array, shape: tuple[int, ...], x: tuple[int, ...]) -> None:

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from fbsde_bench.api import Array, Namespace
+from fbsde_bench.api import Array, ModelPolicy, Namespace, System
 
-__all__ = ["descent", "namespace", "recorded"]
+__all__ = ["descent", "model_policy", "namespace", "recorded"]
 
 
 def namespace(dtype: str = "float32", device: str = "cpu") -> Namespace:
@@ -13,6 +13,32 @@ def namespace(dtype: str = "float32", device: str = "cpu") -> Namespace:
     from fbsde_torch.arrays import TorchNamespace
 
     return TorchNamespace(dtype, device)
+
+
+def model_policy(
+    model: Any,
+    xp: Namespace,
+    system: System,
+    *,
+    u: Any = None,
+    y0: Any = None,
+    z: Any = None,
+    y: Any = None,
+    constrain: bool = True,
+) -> ModelPolicy:
+    """Networks of your own as a policy that can be trained, scored and stored.
+
+    Args:
+        model: The `torch.nn.Module` that holds them all. It is moved to `xp`'s dtype and device.
+        u, z, y: One network, which gets t and x side by side as `(paths, 1 + n)`; or a list with
+            one for each time step, which gets x `(paths, n)`. A network or function that needs two
+            arguments gets t `(paths, 1)` and x. They give k, m·d and m columns.
+        y0: A parameter with m entries, or a network that gets x0 `(1, n)`.
+        constrain: Whether to map u's output into the problem's control sets.
+    """
+    from fbsde_torch.model import ModulePolicy
+
+    return ModulePolicy(model, xp, system, u=u, y0=y0, z=z, y=y, constrain=constrain)
 
 
 def recorded(function: Callable[..., Any], *example: Array) -> Callable[..., Any]:

@@ -6,7 +6,9 @@ import pytest
 
 from examples.random_search import RandomSearch
 from fbsde_bench.api import Policy, Session
+from fbsde_bench.checks.easy import Easy
 from fbsde_bench.checks.solver import solver_findings
+from fbsde_bench.scoring import train
 from tests.checks.support import failures, spoilt
 
 
@@ -66,6 +68,8 @@ def raising(self, system, session):
         (raising, "training", "(test_solvers.py, line"),
         (changing(lambda p: {"u": lambda t, x: p.u(t, x) * (1 + (x > 9))}), "controls", "leaves"),
         (changing(lambda p: {"z": lambda t, x: p.z(t, x) + x.mean()}), "policy", "mixes paths"),
+        (changing(lambda p: {"z": lambda t, x: p.z(t, x) + t.flat[0]}), "policy", "at one time"),
+        (changing(lambda p: {"y": lambda t, x: x + np.unique(t).item()}), "policy", "at one time"),
         (changing(lambda p: {"z": lambda t, x: p.z(t, x)[..., 0, :]}), "policy", "(..., m, d)"),
         (changing(lambda p: {"y0": float(p.y0[0])}), "policy", "shape (m,)"),
         (changing(lambda p: {"z": None}), "policy", "both, or neither"),
@@ -76,6 +80,12 @@ def raising(self, system, session):
 def test_a_fault_is_named(solve, topic, words):
     findings = solver_findings(spoilt(RandomSearch, solve=solve)(updates=20))
     assert words in failures(findings)[topic]
+
+
+def test_a_policy_that_reads_one_time_for_a_batch_gets_no_scores():
+    solve = changing(lambda p: {"z": lambda t, x: p.z(t, x) + t.flat[0]})
+    with pytest.raises(ValueError, match="z takes all paths of a batch to be at one time"):
+        train(Easy(), spoilt(RandomSearch, solve=solve)(updates=5), seed=0)
 
 
 def test_a_solver_that_ignores_the_seed_is_noted():

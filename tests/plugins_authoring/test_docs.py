@@ -50,6 +50,8 @@ def obey(shell, line, more):
             shell.folder /= folder
         case ["pip", "install", "-e", source]:
             shell.install(source)
+        case ["python", *words]:
+            return shell.python(*words)
         case ["fbsde-bench", command, *words]:
             return shell.bench(command, *words, *SMALLER.get(command, []), *more)
         case _:
@@ -103,8 +105,10 @@ def test_the_python_api(tmp_path):
 
 @pytest.mark.parametrize("name", ["add-a-solver", "add-a-problem"])
 def test_a_listed_example_is_the_file_itself(name):
-    ((file, text),) = [block[1:] for block in blocks(name) if block[1].endswith(".py")]
-    assert text == (ROOT / "examples" / file).read_text(encoding="utf-8")
+    listed = {file: text for _, file, text in blocks(name) if file.endswith(".py")}
+    assert listed
+    for file, text in listed.items():
+        assert text == (ROOT / "examples" / file).read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("module", [fbsde_bench, api])

@@ -1,14 +1,19 @@
 import runpy
 import tomllib
+import unittest
+from itertools import islice
 
 import pytest
 from click.testing import CliRunner
 
 import fbsde_bench
+from fbsde_bench.api import Session, System
 from fbsde_bench.checks.solver import solver_findings
 from fbsde_bench.cli import cli
 from fbsde_bench.isolation.process import call_in_child
+from fbsde_torch.penalty import Penalty
 from tests.plugins_authoring.support import Shell
+from tests.samples import built_in
 
 
 @pytest.fixture
@@ -25,21 +30,31 @@ def entry_class(folder):
     return runpy.run_path(str(folder / "src" / package / "__init__.py"), run_name=__name__)[name]
 
 
-@pytest.mark.parametrize("kind", ["solver", "problem"])
-def test_a_package_passes_its_own_test(new, tmp_path, monkeypatch, kind):
-    assert new(kind, "My_Own2").exit_code == 0
-    installed, mine = getattr(fbsde_bench, f"get_{kind}"), entry_class(tmp_path / "My_Own2")
+def test_a_problems_package_passes_its_own_test(new, tmp_path, monkeypatch):
+    """The docs' test runs a solver's."""
+    assert new("problem", "My_Own2").exit_code == 0
+    installed, mine = fbsde_bench.get_problem, entry_class(tmp_path / "My_Own2")
     asked = []
 
     def as_if_installed(name, **parameters):
         asked.append(name)
         return mine(**parameters) if name == "my-own2" else installed(name, **parameters)
 
-    monkeypatch.setattr(fbsde_bench, f"get_{kind}", as_if_installed)
+    monkeypatch.setattr(fbsde_bench, "get_problem", as_if_installed)
     names = runpy.run_path(str(tmp_path / "My_Own2" / "tests" / "test_my_own2.py"))
-    (test,) = [value for name, value in names.items() if name.startswith("test_")]
-    test()
+    (case,) = [value for name, value in names.items() if name.startswith("Test")]
+    unittest.defaultTestLoader.loadTestsFromTestCase(case).debug()
     assert asked == ["my-own2"]
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_the_torch_solver_is_the_built_in_penalty_method_to_the_last_digit(new, tmp_path):
+    assert new("solver", "mine").exit_code == 0
+    system, results = System(built_in("robust-portfolio", dim=2, steps=3)), []
+    for solver in (entry_class(tmp_path / "mine")(), Penalty()):
+        *_, policy = islice(solver.solve(system, Session(system, 3, "float32")), 20)
+        results.append([policy.y0.tolist(), policy.u(0.5, 1.0).tolist()])
+    assert results[0] == results[1]
 
 
 def check_package(folder):
