@@ -1,6 +1,7 @@
 """The checks of a solver. They train it, so they belong in a process of their own."""
 
 import contextlib
+import warnings
 from collections.abc import Generator
 from dataclasses import dataclass
 from functools import partial
@@ -43,17 +44,21 @@ def solver_findings(solver: Solver) -> list[Finding]:
     system = System(problem)
     short = solver.model_copy(update={"updates": _SHORT_BUDGET, "seconds": None})
     try:
-        first = _train_briefly(short, system, seed=0)
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            first = _train_briefly(short, system, seed=0)
     except Fault as fault:
         return [Finding("policy", "FAIL", str(fault))]
     except Exception as error:
         return [Finding("training", "FAIL", f"solve() raised {located(error)}")]
+    # A warning of a slow path would go unseen, and cost the solver its place in a ranking.
+    slow = {str(each.message) for each in caught if "is slower" in str(each.message)}
     return [
         Finding("policy", "ok", "right shapes, finite values, and each path is treated alone"),
         examine("controls", partial(_keeps_to_the_sets, system, first)),
         examine("seed", partial(_follows_the_seed, short, system, first)),
         examine("budget", partial(_keeps_the_budget, solver, first)),
         examine("easy problem", partial(_solves, problem, solver)),
+        *(Finding("speed", "note", message) for message in sorted(slow)),
     ]
 
 

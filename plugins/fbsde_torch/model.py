@@ -15,8 +15,8 @@ class ModulePolicy(ModelPolicy):
             raise TypeError(f"the model must be a torch.nn.Module, not a {type(model).__name__}")
         like = xp.zeros(())
         self._model = model.to(like.device, like.dtype)
-        listed = {name: list(it) for name, it in parts.items() if isinstance(it, nn.ModuleList)}
-        super().__init__(xp, system, **parts | listed)
+        parts |= {name: list(it) for name, it in parts.items() if isinstance(it, nn.ModuleList)}
+        super().__init__(xp, system, **parts)
 
     def _call(
         self, network: Callable[..., Tensor], inputs: Sequence[Tensor], train: bool

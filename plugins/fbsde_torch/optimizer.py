@@ -80,7 +80,7 @@ class Descent:
             self._weights = self._weights or Weights(values, self._optimizer, self._unit)
             self._weights.values = values
             self._weights.descend(_joined(gradients), rate)
-            pieces = values.split([each.numel() for each in parameters])
+            pieces = torch.split(values, [each.numel() for each in parameters])
             for parameter, piece in zip(parameters, pieces, strict=True):
                 parameter.copy_(piece.view_as(parameter))
                 parameter.grad = None

@@ -1,3 +1,4 @@
+import warnings
 from dataclasses import replace
 from itertools import islice
 
@@ -9,6 +10,7 @@ from fbsde_bench.api import Policy, Session
 from fbsde_bench.checks.easy import Easy
 from fbsde_bench.checks.solver import solver_findings
 from fbsde_bench.scoring import train
+from fbsde_torch import recorded
 from tests.checks.support import failures, spoilt
 
 
@@ -113,3 +115,16 @@ def test_a_policy_may_give_y_in_place_of_y0():
     solve = changing(lambda p: {"y0": None, "y": lambda t, x: p.y0 + 0 * x})
     findings = solver_findings(spoilt(RandomSearch, solve=solve)(updates=5))
     assert [finding.verdict for finding in findings[:4]] == ["ok"] * 4
+
+
+def test_a_slow_path_is_noted():
+    def solve(self, system, session):
+        replay = recorded(lambda x: x * session.progress, np.ones(1))
+        for policy in sound(self, system, session):
+            yield policy
+            replay(np.ones(1))
+
+    with warnings.catch_warnings(action="ignore"):
+        *_, last = solver_findings(spoilt(RandomSearch, solve=solve)(updates=5))
+    assert (last.topic, last.verdict) == ("speed", "note")
+    assert "`session.progress`, which has changed" in last.detail

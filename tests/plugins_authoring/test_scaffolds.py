@@ -51,14 +51,14 @@ def test_a_problems_package_passes_its_own_test(new, tmp_path, monkeypatch):
 def test_the_torch_solver_is_the_built_in_penalty_method_to_the_last_digit(new, tmp_path):
     assert new("solver", "mine").exit_code == 0
     system, results = System(built_in("robust-portfolio", dim=2, steps=3)), []
-    for solver in (entry_class(tmp_path / "mine")(), Penalty()):
+    for solver in (entry_class(tmp_path / "mine")(), Penalty(mu=10)):
         *_, policy = islice(solver.solve(system, Session(system, 3, "float32")), 20)
         results.append([policy.y0.tolist(), policy.u(0.5, 1.0).tolist()])
     assert results[0] == results[1]
 
 
 def check_package(folder):
-    return solver_findings(entry_class(folder)(updates=600))
+    return solver_findings(entry_class(folder)(updates=600, depth=1))
 
 
 def test_the_tensorflow_solver_passes_the_checks(new, tmp_path):

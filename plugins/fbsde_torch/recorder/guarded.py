@@ -95,7 +95,7 @@ class Recorded:
         """See which gradients the function clears, and which it adds to."""
         pairs = list(zip(self._parameters, marks, strict=True))
         self._cleared = [each for each, mark in pairs if each.grad is not mark]
-        self._added_to = [each for each, mark in pairs if each.grad is mark and mark._version]
+        self._added_to = [each for each, mark in pairs if mark._version and each.grad is mark]
         attached = any(isinstance(leaf, Tensor) and leaf.requires_grad for leaf in leaves)
         differentiates = self._added_to or any(each.grad is not None for each in self._cleared)
         if attached and pairs and not differentiates:
