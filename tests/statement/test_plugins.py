@@ -42,6 +42,9 @@ class Idle(Solver):
 
     At length."""
 
+    def skip(self, system):
+        return "It is idle."
+
     def solve(self, system, session): ...
 '''
 MINE = Statement(summary="Mine.", equations=["n = 100"])
