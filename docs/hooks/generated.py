@@ -30,7 +30,7 @@ _NAMING_MEMBERS = ("api.md", "add-a-problem.md", "add-a-solver.md", "xp.md")
 
 
 def on_config(config: MkDocsConfig) -> None:
-    sections = {title: pages for entry in config.nav for title, pages in entry.items()}
+    sections = {title: pages for entry in config["nav"] for title, pages in entry.items()}
     sections["Problems"] += [{name: f"problems/{name}.md"} for name in _PROBLEMS]
     sections["Python API"] += [{name: f"api/{name}.md"} for name in _MODULES]
 

@@ -65,7 +65,7 @@ def with_statements(
     return replace(
         results,
         statements={s.problem: text for s in specs if (text := said.problems.get(s.problem))},
-        descriptions={s.solver: text for s in specs if (text := said.solvers.get(s.solver))},
+        descriptions={s.solver: line for s in specs if (line := said.solvers.get(s.solver))},
     )
 
 
