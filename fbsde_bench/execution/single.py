@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from datetime import UTC, datetime
 from importlib import metadata
+from importlib.machinery import PathFinder
 from pathlib import Path
 
 from fbsde_bench.catalog.fingerprint import EDITED, ingredients
@@ -17,6 +18,10 @@ from fbsde_bench.isolation.process import LOG_CHARACTERS, call_in_child
 from fbsde_bench.planning.resolving import memory_shortage
 from fbsde_bench.planning.run import Run
 from fbsde_bench.records import FAILURES, Provenance, Record, Status
+
+_FRAMEWORKS = frozenset({"torch", "tensorflow", "jax", "keras"})
+# These start no thread until they compute. Of two frameworks, a run may need either or neither.
+_FORKABLE = (["torch"], ["tensorflow"])
 
 
 def execute(
@@ -41,17 +46,22 @@ def execute(
         if on_output:
             on_output(text)
 
-    before = run.code_now()
-    try:
-        finished = call_in_child(
+    def train(preload: list[str] | None) -> Finished | None:
+        return call_in_child(
             train_to_record,
             *(run.spec, run.problem.location, run.solver.location, run.stop_after),
             run.keep_policy,
             timeout=timeout,
             threads=threads,
+            preload=preload,
             on_output=listen,
             should_stop=should_stop,
         )
+
+    before = run.code_now()
+    try:
+        finished = train(_preload(run)) or train(None)
+        assert finished is not None
     except ChildError as error:
         status: Status = "timeout" if error.timed_out else "failed"
         finished = Finished(Record(spec=run.spec, status=status, message=_as_text(str(error))))
@@ -61,6 +71,17 @@ def execute(
     log = _without_install_paths(output) if finished.record.status in FAILURES else ""
     record = finished.record.model_copy(update={"log": log, "provenance": provenance})
     return replace(finished, record=record)
+
+
+def _preload(run: Run) -> list[str] | None:
+    """What a fork server may import for the run; None if it needs a new Python."""
+    if run.spec.solver_parameters.get("device", "cpu") != "cpu":
+        return None
+    # The module beside a plugin must win over an installed one that a framework would import.
+    if any(PathFinder.find_spec(name) for code in run.code for name in code.siblings):
+        return None
+    frameworks = sorted(_FRAMEWORKS.intersection(ingredients(*run.code)))
+    return ["fbsde_bench.scoring", *(frameworks if frameworks in _FORKABLE else [])]
 
 
 def failure(run: Run, message: str, log: str = "", status: Status = "failed") -> Finished:

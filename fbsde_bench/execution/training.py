@@ -1,5 +1,6 @@
 """What the child process of a run does."""
 
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -8,10 +9,11 @@ from typing import Any
 from fbsde_bench.api import Policy, Session, Solver, System
 from fbsde_bench.api.remedies import CoefficientError
 from fbsde_bench.catalog.location import Location
+from fbsde_bench.isolation.child import inherited
 from fbsde_bench.isolation.machine import peak_memory_mb
 from fbsde_bench.networks.stored import NO_FORMAT, StorablePolicy
 from fbsde_bench.planning.resolving import faults_of
-from fbsde_bench.records import Record, RunSpec
+from fbsde_bench.records import Cost, Record, RunSpec
 
 # Columns that are read against a reference need more digits than errors and times.
 _DIGITS = {"value": 8, "y0_parametric": 8, "y0_integral": 8, "updates": 17, "paths": 17}
@@ -37,12 +39,16 @@ def train_to_record(
     solver_at: Location,
     stop_after: int | None,
     keep_policy: bool,
-) -> Finished:
+) -> Finished | None:
+    """None if a plugin sets environment variables, which a preloaded framework would not see."""
     from fbsde_bench.scoring import train
 
+    environment = dict(os.environ)
     problem = problem_at.load().model_validate(spec.problem_parameters)
     method = solver_at.load() if stop_after is None else _cut_short(solver_at.load(), stop_after)
     solver = method.model_validate(spec.solver_parameters)
+    if inherited.libraries and os.environ != environment:
+        return None
     if faults := faults_of(problem):
         return Finished(Record(spec=spec, status="failed", message=faults))
     try:
@@ -62,7 +68,7 @@ def train_to_record(
         warnings=outcome.warnings,
         scores=outcome.scores,
         objective_parts=outcome.objective_parts,
-        cost=outcome.cost.model_copy(update={"peak_memory_mb": round(peak_memory_mb(), 1)}),
+        cost=_with_process(outcome.cost),
         curve={name: _shortened(name, rows) for name, rows in outcome.curve.items()},
         samples=outcome.samples,
         citations=[each.citation.strip() for each in (problem, solver) if each.citation],
@@ -70,6 +76,13 @@ def train_to_record(
     return (
         _with_policy(record, outcome.policy) if keep_policy and outcome.policy else Finished(record)
     )
+
+
+def _with_process(cost: Cost) -> Cost:
+    """Importing the framework counts as set-up, even if a fork server did it for many runs."""
+    setup = cost.setup_seconds and cost.setup_seconds + inherited.seconds
+    memory = round(peak_memory_mb(), 1)
+    return cost.model_copy(update={"setup_seconds": setup, "peak_memory_mb": memory})
 
 
 def _with_policy(record: Record, policy: Policy) -> Finished:

@@ -9,15 +9,27 @@ import sys
 import threading
 import traceback
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 
 from fbsde_bench.errors import InputError, explain
 
 
+@dataclass
+class Inheritance:
+    """The libraries that a fork server imported for this process, and the time that it took."""
+
+    libraries: tuple[str, ...] = ()
+    seconds: float = 0.0
+
+
+inherited = Inheritance()
+
+
 def serve() -> None:
     request = pickle.load(sys.stdin.buffer)
     lifeline = os.dup(0)
-    dismiss_watchdog = _start_watchdog(lifeline)
+    dismiss_watchdog = start_watchdog(lifeline)
     answers = os.fdopen(os.dup(1), "wb")
     # Whatever a plugin reads or prints must not touch the channels to the parent.
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -42,7 +54,7 @@ def serve() -> None:
     os._exit(0)
 
 
-def _start_watchdog(lifeline: int) -> Callable[[], None]:
+def start_watchdog(lifeline: int) -> Callable[[], None]:
     """End this process and its descendants once the parent is gone, however it went."""
     if sys.platform == "win32":
 

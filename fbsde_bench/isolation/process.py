@@ -5,33 +5,20 @@ import contextlib
 import os
 import pickle
 import signal
-import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import IO, Any, TypeVar, cast
 
 from fbsde_bench.errors import ChildError, InputError, Stopped
+from fbsde_bench.isolation.starting import HARNESS, Forked, ServerLost, Spawned
 
 Result = TypeVar("Result")
 
 LOG_CHARACTERS = 6000
 _POLL_SECONDS = 0.1
 _SHUTDOWN_GRACE_SECONDS = 3.0
-# The child searches the parent's path, so that it runs the code that the parent fingerprinted.
-_BOOTSTRAP = (
-    "import os, sys; sys.path[:] = os.environ.pop('FBSDE_BENCH_PATH').split(os.pathsep); "
-    "import fbsde_bench.isolation.child as child; child.serve()"
-)
-_THREAD_VARIABLES = (
-    "OMP_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-    "TF_NUM_INTRAOP_THREADS",
-    "TF_NUM_INTEROP_THREADS",
-)
 
 
 def call_in_child(
@@ -39,13 +26,15 @@ def call_in_child(
     *arguments: Any,
     timeout: float | None = None,
     threads: int = 1,
+    preload: Sequence[str] | None = (),
     on_output: Callable[[str], None] | None = None,
     should_stop: Callable[[], bool] = lambda: False,
 ) -> Result:
     """`function(*arguments)` in a new process; function, arguments and result must pickle.
 
     To use a plugin there, pass its `Location` and call `load()` on it. `on_output` gets what
-    the child prints, as it comes.
+    the child prints, as it comes. Where that is safe, the process is forked from a server that
+    has imported the modules `preload`; None asks for a new Python.
 
     Raises:
         InputError: The function raised one.
@@ -54,40 +43,45 @@ def call_in_child(
     """
     # Pickled twice, so that the child starts its watchdog before it imports anything.
     request = pickle.dumps(pickle.dumps((function, arguments)))
-    child = subprocess.Popen(
-        [sys.executable, "-P", "-u", "-c", _BOOTSTRAP],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        env=_environment(threads),
-        # Ctrl-C then reaches only the parent, and one signal ends all of a run's processes.
-        process_group=0,
-    )
-    assert child.stdin and child.stdout and child.stderr
+    if preload is not None and threads == 1 and sys.platform == "linux":
+        own = [name for name in [function.__module__] if name.startswith(HARNESS)]
+        with contextlib.suppress(ServerLost):
+            forked = Forked([*preload, *own])
+            return cast(Result, _answer(forked, request, timeout, on_output, should_stop))
+    return cast(Result, _answer(Spawned(threads), request, timeout, on_output, should_stop))
+
+
+def _answer(
+    child: Spawned | Forked,
+    request: bytes,
+    timeout: float | None,
+    on_output: Callable[[str], None] | None,
+    should_stop: Callable[[], bool],
+) -> Any:
     try:
         pipes = _Pipes(child.stdout, child.stderr, on_output)
         with contextlib.suppress(BrokenPipeError):
             child.stdin.write(request)
             child.stdin.flush()
-        in_time = _wait(child, timeout, should_stop)
+        code = _wait(child, timeout, should_stop)
     finally:
-        _kill(child)
+        child.kill()
         with contextlib.suppress(BrokenPipeError):
             child.stdin.close()
     pipes.drain()
 
-    if not in_time:
+    if code is None:
         raise ChildError(f"killed at the time limit of {timeout:g} s", pipes.log, timed_out=True)
-    if child.returncode != 0 or not pipes.answer:
-        if -child.returncode in (signal.SIGTERM, signal.SIGINT):
+    if code != 0 or not pipes.answer:
+        if -code in (signal.SIGTERM, signal.SIGINT):
             _await_shutdown(should_stop)
-        raise ChildError(_cause_of_death(child.returncode), pipes.log)
+        raise ChildError(_cause_of_death(code), pipes.log)
     kind, content = pickle.loads(pipes.answer)
     if kind == "input":
         raise InputError(content)
     if kind == "error":
         raise ChildError(content, pipes.log)
-    return cast(Result, content)
+    return content
 
 
 class _Pipes:
@@ -125,41 +119,17 @@ class _Pipes:
             self._on_output(text)
 
 
-def _environment(threads: int) -> dict[str, str]:
-    return {
-        "TF_CPP_MIN_LOG_LEVEL": "3",
-        # Or glibc hands each update's arrays back to the system, and faults them in again.
-        "MALLOC_MMAP_THRESHOLD_": str(2**25),
-        "MALLOC_TRIM_THRESHOLD_": str(2**28),
-        **os.environ,
-        **dict.fromkeys(_THREAD_VARIABLES, str(threads)),
-        "FBSDE_BENCH_PATH": os.pathsep.join(map(str, sys.path)),
-        "PYTHONHASHSEED": "0",
-        "PYTHONIOENCODING": "utf-8:backslashreplace",
-    }
-
-
 def _wait(
-    child: "subprocess.Popen[bytes]", timeout: float | None, should_stop: Callable[[], bool]
-) -> bool:
+    child: Spawned | Forked, timeout: float | None, should_stop: Callable[[], bool]
+) -> int | None:
+    """The exit code, or None if time is up."""
     started = time.monotonic()
-    while True:
-        with contextlib.suppress(subprocess.TimeoutExpired):
-            child.wait(_POLL_SECONDS)
-            return True
+    while (code := child.wait(_POLL_SECONDS)) is None:
         if should_stop():
             raise Stopped
         if timeout is not None and time.monotonic() - started > timeout:
-            return False
-
-
-def _kill(child: "subprocess.Popen[bytes]") -> None:
-    if sys.platform == "win32":
-        child.kill()
-    else:
-        with contextlib.suppress(ProcessLookupError, PermissionError):
-            os.killpg(child.pid, signal.SIGKILL)
-    child.wait()
+            break
+    return code
 
 
 def _await_shutdown(should_stop: Callable[[], bool]) -> None:
