@@ -57,9 +57,16 @@ class System:
         self.initial_cost = coefficient("initial_cost", (), "y")
         self.classical = self if self.m == 0 else _classical_system(problem)
 
+    def _control_of(self, outputs: Array) -> Array:
+        """The control `(..., k)` that these raw outputs of a network stand for, on NumPy."""
+        blocks = (
+            self.controls[name].constrain(NUMPY, outputs[..., at])
+            for name, at in self.blocks.items()
+        )
+        return np.concatenate([np.zeros((*outputs.shape[:-1], 0)), *blocks], axis=-1)
+
     def _start(self) -> dict[str, Array]:
-        blocks = [block.constrain(NUMPY, np.zeros(block.size)) for block in self.controls.values()]
-        y, z, u = np.ones(self.m), np.ones((self.m, self.d)), np.concatenate([np.zeros(0), *blocks])
+        y, z, u = np.ones(self.m), np.ones((self.m, self.d)), self._control_of(np.zeros(self.k))
         return {"t": np.zeros(1), "x": self.x0, "y": y, "z": z, "u": u}
 
     def _validate(self, sense: str) -> None:

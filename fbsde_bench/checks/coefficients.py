@@ -44,11 +44,7 @@ def typical_point(system: System) -> Point:
     t = system.times[np.linspace(0, system.steps - 1, rows).astype(int), None]
     start = np.tile(system.x0, (rows, 1))
     z = rng.normal(0, 0.1 * scale_or(system.z_scale, system.d**-0.5), (rows, system.m, system.d))
-    blocks = [
-        block.constrain(NUMPY, rng.normal(0, 0.2, (rows, block.size)))
-        for block in system.controls.values()
-    ]
-    u = np.concatenate([np.zeros((rows, 0)), *blocks], axis=-1)
+    u = system._control_of(rng.normal(0, 0.2, (rows, system.k)))
 
     def y_near(x: Array) -> Array:
         g = _or_zeros(lambda: system.terminal(NUMPY, x.copy()), (rows, system.m))

@@ -74,12 +74,7 @@ def _walk(
     dt, x = system.horizon / stages, np.tile(system.x0, (paths, 1))
     reach = _OUT_OF_RANGE * (np.abs(system.x0) + scale_or(system.x_scale, 1.0))
     for stage in range(stages):
-        raw = pushes[:, None] * signs + rng.normal(0, jitter, (paths, system.k))
-        blocks = [
-            block.constrain(NUMPY, raw[:, system.blocks[name]])
-            for name, block in system.controls.items()
-        ]
-        u = np.concatenate([np.zeros((paths, 0)), *blocks], axis=-1)
+        u = system._control_of(pushes[:, None] * signs + rng.normal(0, jitter, (paths, system.k)))
         spread = jitter * (1 + np.abs(pushes[:, None]))
         y = _finite(partial(system.terminal, NUMPY, x.copy()), (paths, m))
         y = y + spread * rng.normal(size=y.shape) * scale_or(system.y_scale, 1.0)

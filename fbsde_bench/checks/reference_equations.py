@@ -7,6 +7,7 @@ from fbsde_bench.api.euler import next_state
 from fbsde_bench.checks.findings import Undecided
 from fbsde_bench.checks.probing import Fault
 from fbsde_bench.checks.reference_paths import Solved
+from fbsde_bench.scoring.sizes import rms
 
 # A true solution's error falls about fourfold from the first to the second; a false one's stays.
 _REFINEMENTS = (64, 256)
@@ -30,8 +31,8 @@ def solves_its_equations(problem: Problem) -> str:
     t, x, y = (np.concatenate([steps[at][0][part] for at in chosen]) for part in range(3))
     last = steps[-1][2]
     wanted = system.terminal(NUMPY, last)
-    gap = _size(reference.y(np.full((len(last), 1), system.horizon), last) - wanted)
-    if not gap <= _NEGLIGIBLE * (_size(wanted) + _size(y)):
+    gap = rms(reference.y(np.full((len(last), 1), system.horizon), last) - wanted)
+    if not gap <= _NEGLIGIBLE * (rms(wanted) + rms(y)):
         raise Fault(f"the reference's y(T, x) differs from terminal(x) by {gap:.3g}; mend either")
 
     coarse, fine = (_local_errors(Solved.of(problem, factor), t, x) for factor in _REFINEMENTS)
@@ -69,10 +70,6 @@ def _local_errors(solved: Solved, t: Array, x: Array) -> dict[str, tuple[float, 
     driver = system.driver(NUMPY, t, x, y, z if reference.z else slope, u)
     errors = {}
     if reference.z:
-        errors["z = σᵀ∇y"] = _size(z - slope), _size(slope) + 1e-3 * _size(y)
-    errors["−dy = l dt − z dB"] = _size(rate + driver), _size(driver) + _size(y) / system.horizon
+        errors["z = σᵀ∇y"] = rms(z - slope), rms(slope) + 1e-3 * rms(y)
+    errors["−dy = l dt − z dB"] = rms(rate + driver), rms(driver) + rms(y) / system.horizon
     return errors
-
-
-def _size(values: Array) -> float:
-    return float(np.sqrt(np.mean(np.square(values))))

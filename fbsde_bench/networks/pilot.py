@@ -29,11 +29,7 @@ class Pilot:
 def fly(system: System, outputs: Array, noise: Array, z: Array = 0.0) -> Pilot:
     """The control is that of the network `outputs` `(..., k)`; `noise` is `(N, ..., d)`."""
     batch = np.broadcast_shapes(outputs.shape[:-1], noise.shape[1:-1], np.shape(z)[:-2])
-    blocks = [
-        system.controls[name].constrain(NUMPY, outputs[..., at])
-        for name, at in system.blocks.items()
-    ]
-    u = np.broadcast_to(np.concatenate([outputs[..., :0], *blocks], axis=-1), (*batch, system.k))
+    u = np.broadcast_to(system._control_of(outputs), (*batch, system.k))
     x, z = np.tile(system.x0, (*batch, 1)), z + np.zeros((*batch, system.m, system.d))
     y0, discount = np.zeros((*batch, system.m)), np.ones((*batch, system.m))
     cost, memory, moves = np.zeros(batch), np.zeros(system.m), []

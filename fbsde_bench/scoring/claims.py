@@ -13,6 +13,7 @@ class Claims:
 
     Attributes:
         cost, mismatch: As in `Paths`, for all the evaluation paths.
+        first: The paths of the first chunk.
         explained: ∫z dB on each path, `(paths, m)`.
         own_y_size: The largest root mean square of the policy's y at any time, `(m,)`.
     """
@@ -26,6 +27,8 @@ class Claims:
             _require_admissible(system, paths.u)
             require_finite(system, policy, increments, paths.mismatch, paths.objective)
             explained = np.einsum("ipmd,ipd->pm", paths.z, increments)
+            if not chunks:
+                self.first = paths
             chunks.append((paths.cost, paths.mismatch, explained, rms(paths.y, axis=1)))
         self.y0 = paths.y[0, 0]
         self.cost, self.mismatch, self.explained, sizes = map(

@@ -7,7 +7,10 @@ import numpy as np
 from fbsde_bench.api import NUMPY, Array, Feedback, Policy, Reference, System
 from fbsde_bench.api.euler import simulate, simulate_state, step_times
 from fbsde_bench.scoring.induction import GAUSS, NoFixedPoint, Rule, value_by_induction
-from fbsde_bench.scoring.sampling import EvaluationNoise, mean_and_error
+from fbsde_bench.scoring.sampling import EvaluationNoise, chunks, mean_and_error
+
+# About how many arrays of the largest shape a simulation holds at once.
+_ARRAYS = 4
 
 
 class ControlScores:
@@ -89,9 +92,14 @@ class ControlScores:
         system, reference = self._system, self._reference
         if reference is None or reference.u is None:
             return
-        for noise in self._noise:
-            if not system.coupled:
-                yield simulate_state(NUMPY, system, reference.u, noise)[0][:-1]
-            elif reference.y is not None and reference.z is not None:
+        if system.coupled and (reference.y is None or reference.z is None):
+            return
+        width = _ARRAYS * (system.k + (system.n + system.m) * system.d)
+        # Many paths at a time make the time loop cheap, and few keep a network's layers small.
+        for noise in self._noise.batches(width):
+            if system.coupled and reference.y is not None:
                 optimal = Policy(reference.u, reference.y(np.zeros(1), system.x0), reference.z)
-                yield simulate(NUMPY, system, optimal, noise).x[:-1]
+                x = simulate(NUMPY, system, optimal, noise).x
+            else:
+                x = simulate_state(NUMPY, system, reference.u, noise)[0]
+            yield from chunks(x[:-1])

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fbsde_bench.api import NUMPY, Array, Policy, System, simulate
+from fbsde_bench.api import NUMPY, Array, Paths, System
 from fbsde_bench.api.arrays import Arrays
 from fbsde_bench.api.euler import step_times
 from fbsde_bench.scoring.sizes import NUDGE, or_one, rms
@@ -15,9 +15,8 @@ _POWER_ITERATIONS = 8
 _PATHS_FOR_THE_DRIFT = 32
 
 
-def long_steps(system: System, policy: Policy, noise: Array, y_scale: Array) -> list[str]:
+def long_steps(system: System, paths: Paths, noise: Array, y_scale: Array) -> list[str]:
     """A warning for each slope of the drift or the driver that is too steep for the steps."""
-    paths = simulate(NUMPY, system, policy, noise)
     point = step_times(NUMPY, system, noise), paths.x[:-1], paths.y[:-1], paths.z, paths.u
     few = tuple(part[:, :_PATHS_FOR_THE_DRIFT] for part in point)
     lengths = [("drift", "|b_x|Δ", _stiffness(system, few, paths.x) * system.dt, 1)]

@@ -34,13 +34,18 @@ class EvaluationNoise:
         """As many chunks at a time as fit in memory, at `width` numbers for each path and step."""
         count = max(1, _MOST_VALUES_AT_ONCE // (self._system.steps * _CHUNK_PATHS * width))
         count = min(count, -(-(most_paths or self._paths) // _CHUNK_PATHS))
-        chunks = iter(self)
-        while batch := list(islice(chunks, count)):
+        left = iter(self)
+        while batch := list(islice(left, count)):
             yield np.concatenate(batch, axis=1)
 
     def at_once(self) -> Array:
         """The paths in one array; only the first chunks, if all would take much memory."""
         return next(self.batches(self._system.d))
+
+
+def chunks(batch: Array) -> list[Array]:
+    """An array `(steps, paths, ...)`, cut into the chunks that its batch was made of."""
+    return np.split(batch, range(_CHUNK_PATHS, batch.shape[1], _CHUNK_PATHS), axis=1)
 
 
 def mean_and_error(per_path: Array) -> tuple[Array, Array]:

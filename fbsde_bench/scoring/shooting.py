@@ -2,20 +2,22 @@
 
 import numpy as np
 
-from fbsde_bench.api import NUMPY, Array, Policy, System, simulate
+from fbsde_bench.api import NUMPY, Array, Paths, Policy, System, simulate
 from fbsde_bench.scoring.sizes import NUDGE, or_one, rms
 
 NO_SHOOTING = "use a solver that does not shoot y forward, such as actor-critic or dbdp"
 _MOST_AMPLIFICATION = 50
 
 
-def amplification(system: System, policy: Policy, noise: Array, y_size: Array) -> float:
+def amplification(
+    system: System, policy: Policy, paths: Paths, noise: Array, y_size: Array
+) -> float:
     """The typical change of y(T) − g(x(T)) for each unit of y0; 1 if y is not shot."""
     if policy.y is not None:
         return 1.0
-    paths = simulate(NUMPY, system, policy, noise)
     nudge = NUDGE * or_one(np.fmax(y_size, rms(paths.y[:2], axis=(0, 1))))
-    nudged = simulate(NUMPY, system, Policy(policy.u, policy.y0 + nudge, policy.z), noise)
+    moved = Policy(policy.u, policy.y0 + nudge, policy.z)
+    nudged = simulate(NUMPY, system, moved, noise, state=(paths.x, paths.u))
     growth = (np.abs(nudged.mismatch - paths.mismatch) / nudge).max(axis=-1)
     return float(np.median(np.where(np.isnan(growth), np.inf, growth)))
 

@@ -31,10 +31,7 @@ def initial_slope(system: System, y0: Array, size: Array) -> Array:
 
 def constant_control(system: System, output: float) -> Feedback:
     """The control of a network whose raw outputs all equal `output`."""
-    blocks = [
-        each.constrain(NUMPY, np.full(each.size, output)) for each in system.controls.values()
-    ]
-    u = np.concatenate([np.zeros(0), *blocks])
+    u = system._control_of(np.full(system.k, output))
     return lambda t, x: np.tile(u, (*x.shape[:-1], 1))
 
 

@@ -33,7 +33,7 @@ class Trust:
         if self._system.m:
             self._size = y_size(self._system, claims.policy.u, self._noise)
             self._amplification = amplification(
-                self._system, claims.policy, self._noise, self._size
+                self._system, claims.policy, claims.first, self._noise, self._size
             )
         self._instability = instability(self._amplification)
         # Where y forgets its start, a small mismatch stands for a large error in y0.
@@ -76,7 +76,7 @@ class Trust:
             size = np.maximum(size, y_size(self._system, claims.policy.u, noise))
 
     def warnings(self) -> list[str]:
-        too_long = long_steps(self._system, self._claims.policy, self._noise, self._y_scale())
+        too_long = long_steps(self._system, self._claims.first, self._noise, self._y_scale())
         if self._system.m == 0:
             return too_long
         return [*self._unexplained(), *self._disagreement(), *too_long]
