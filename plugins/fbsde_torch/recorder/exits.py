@@ -16,6 +16,7 @@ _READ_TENSORS = frozenset(
 # These make a tensor out of a list, and read the tensors in it one number at a time.
 _READ_LISTS = frozenset({"tensor", "as_tensor", "asarray", "new_tensor", "new"})
 _INDEXING = frozenset({"__getitem__", "__setitem__"})
+_SUSPECTS = _READ_TENSORS | _READ_LISTS | _INDEXING
 
 
 class Exits(TorchFunctionMode):
@@ -28,9 +29,10 @@ class Exits(TorchFunctionMode):
         self, func: Any, types: Any, args: Any = (), kwargs: dict[str, Any] | None = None
     ) -> Any:
         kwargs = kwargs or {}
-        for item in flatten(_read(getattr(func, "__name__", ""), [*args, *kwargs.values()])):
-            if isinstance(item, Tensor):
-                self._leave(item)
+        if (name := getattr(func, "__name__", "")) in _SUSPECTS:
+            for item in flatten(_read(name, [*args, *kwargs.values()])):
+                if isinstance(item, Tensor):
+                    self._leave(item)
         return func(*args, **kwargs)
 
 
@@ -39,6 +41,4 @@ def _read(name: str, arguments: Sequence[Any]) -> Sequence[Any]:
         return arguments
     if name in _INDEXING:
         arguments = arguments[1] if isinstance(arguments[1], tuple) else arguments[1:2]
-    elif name not in _READ_LISTS:
-        return ()
     return [list(argument) for argument in arguments if isinstance(argument, Sequence)]

@@ -1,8 +1,11 @@
 """Run a function of tensors from its tape, shortened, in TorchScript's interpreter."""
 
+import gc
 import textwrap
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 import torch
 from torch import Tensor
@@ -21,7 +24,23 @@ _told: dict[str, object] = {}
 def replayed(function: TensorFunction, *example: Tensor) -> TensorFunction:
     """A faster `function`, for inputs shaped like the example. Raises `Unrepeatable`."""
     example = tuple(tensor.contiguous() for tensor in example)
-    return _Replay(shorten(record(function, example)), example)
+    with _no_collecting():
+        replay = _Replay(shorten(record(function, example)), example)
+    # TorchScript compiles at the first call, which is set-up and not training.
+    replay(*example)
+    return replay
+
+
+@contextmanager
+def _no_collecting() -> Iterator[None]:
+    """Python's collector would go through the growing tape again and again, and free nothing."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def warn_of_slowness(obstacle: str) -> None:
@@ -73,9 +92,12 @@ def _trace(tape: Tape, example: tuple[Tensor, ...]) -> TensorFunction:
     with warnings.catch_warnings(action="ignore"):
         if all(tensor.is_cpu for tensor in example):
             tape = with_quick_kernels(tape)
-        traced: TensorFunction = torch.jit.trace(  # type: ignore[no-untyped-call]
-            lambda *inputs: tape.play(*inputs), example, check_trace=False
-        )
+        # The tracer writes Python's whole stack into each node, and a new thread's is short.
+        with ThreadPoolExecutor(1) as thread:
+            tracing = thread.submit(
+                torch.jit.trace, lambda *inputs: tape.play(*inputs), example, check_trace=False
+            )
+    traced: TensorFunction = tracing.result()
     return traced
 
 

@@ -5,7 +5,7 @@ arithmetic. A tape needs neither. `torch.fx`'s `make_fx` gives the same list, bu
 seconds over it; `torch.compile` takes longer still.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -14,6 +14,7 @@ import torch
 from torch import Tensor
 
 aten = torch.ops.aten
+SEQUENCES = (list, tuple)
 
 TensorFunction: TypeAlias = Callable[..., Sequence[Tensor]]
 
@@ -22,7 +23,7 @@ class Unrepeatable(Exception):
     """A tape of the function would not hold for other inputs. The text says what it does."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Slot:
     """Stands for a tensor that depends on the inputs. `shape` is empty if not known."""
 
@@ -34,15 +35,15 @@ class Slot:
         return cls(tensor.dtype, tuple(tensor.shape))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Operation:
     function: Callable[..., Any]
     arguments: Sequence[Any]
     keywords: dict[str, Any]
     results: Sequence[Slot]
 
-    def reads(self) -> Iterator[Slot]:
-        return (item for item in self.operands() if isinstance(item, Slot))
+    def reads(self) -> list[Slot]:
+        return [item for item in self.operands() if type(item) is Slot]
 
     def operands(self) -> list[Any]:
         return flatten([*self.arguments, *self.keywords.values()])
@@ -90,7 +91,7 @@ class Tape:
 def flatten(items: Sequence[Any]) -> list[Any]:
     flat = []
     for item in items:
-        if isinstance(item, list | tuple):
+        if isinstance(item, SEQUENCES):
             flat += flatten(item)
         else:
             flat.append(item)

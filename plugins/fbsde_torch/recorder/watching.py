@@ -10,8 +10,9 @@ from torch.autograd.function import BackwardCFunction
 from torch.utils._python_dispatch import TorchDispatchMode
 
 from fbsde_torch.recorder.exits import Exits
-from fbsde_torch.recorder.memory import Memory, identity
+from fbsde_torch.recorder.memory import Memory
 from fbsde_torch.recorder.tape import (
+    SEQUENCES,
     Operation,
     Slot,
     Tape,
@@ -73,8 +74,8 @@ class _Recorder(TorchDispatchMode):
             self.refuse(READS_VALUES)
 
     def look_up(self, argument: Any) -> Any:
-        if isinstance(argument, list | tuple):
-            return [self.look_up(item) for item in argument]
+        if isinstance(argument, SEQUENCES):
+            return list(map(self.look_up, argument))
         if not isinstance(argument, Tensor):
             return argument
         if slot := self.memory.find(argument):
@@ -98,8 +99,10 @@ class _Recorder(TorchDispatchMode):
             with self:
                 return decomposition_table[func](*args, **kwargs)
         kind = traits(func)
-        keywords = {name: self.look_up(value) for name, value in kwargs.items()}
-        arguments = self.look_up(args)
+        arguments = list(map(self.look_up, args))
+        keywords = (
+            dict(zip(kwargs, self.look_up([*kwargs.values()]), strict=True)) if kwargs else {}
+        )
         if kind.random:
             self.refuse(RANDOM)
         elif isinstance(torch._C._current_autograd_node(), BackwardCFunction):
@@ -110,11 +113,15 @@ class _Recorder(TorchDispatchMode):
             arguments[0] = arguments[0].clone()
         results = func(*args, **kwargs)
         if not self.obstacle:
-            self._note(kind, Operation(kind.pure, arguments, keywords, ()), flatten([results]))
+            self._note(kind, Operation(kind.pure, arguments, keywords, ()), results)
         return results
 
-    def _note(self, kind: Traits, operation: Operation, results: list[Any]) -> None:
-        tensors = [result for result in results if isinstance(result, Tensor)]
+    def _note(self, kind: Traits, operation: Operation, given: Any) -> None:
+        if type(given) is Tensor:
+            results = tensors = [given]
+        else:
+            results = flatten([given])
+            tensors = [result for result in results if isinstance(result, Tensor)]
         for tensor in tensors if kind.allocates else ():
             self.memory.allocate(tensor)
         operands = operation.operands()
@@ -129,18 +136,27 @@ class _Recorder(TorchDispatchMode):
             return
 
         for operand in operands:
-            if isinstance(operand, Tensor):
+            if type(operand) is not Slot and isinstance(operand, Tensor):
                 self.memory.share(operand)
         if kind.writes:
             self.memory.forget_views(tensors[0])
-        function, arguments, keywords = operation.function, operation.arguments, operation.keywords
-        key = (function, _key(arguments), _key(list(map(list, keywords.items()))))
+        named = self._key([*map(list, operation.keywords.items())]) if operation.keywords else ()
+        key = (id(operation.function), self._key(operation.arguments), named)
         slots = self._seen.get(key)
         if slots is None:
-            slots = self._seen[key] = [Slot.like(tensor) for tensor in tensors]
-            self.operations.append(Operation(function, arguments, keywords, slots))
+            slots = self._seen[key] = operation.results = list(map(Slot.like, tensors))
+            self.operations.append(operation)
         for tensor, slot in zip(tensors, slots, strict=True):
             self.memory.name(tensor, slot)
+
+    def _key(self, argument: Any) -> Hashable:
+        if type(argument) is Slot:
+            return argument
+        if isinstance(argument, list):
+            return tuple(map(self._key, argument))
+        if isinstance(argument, Tensor):
+            return self.memory.identity(argument)
+        return type(argument), argument
 
 
 def _gathers(operation: Operation) -> bool:
@@ -149,11 +165,3 @@ def _gathers(operation: Operation) -> bool:
         isinstance(index, Slot) and index.dtype in (torch.bool, torch.uint8)
         for index in operation.arguments[1]
     )
-
-
-def _key(argument: Any) -> Hashable:
-    if isinstance(argument, list):
-        return tuple(map(_key, argument))
-    if isinstance(argument, Tensor):
-        return identity(argument)
-    return type(argument).__name__, argument
