@@ -20,7 +20,7 @@ class Claims:
 
     def __init__(self, system: System, policy: Policy, noise: EvaluationNoise) -> None:
         self.system, self.policy, self.noise = system, policy, noise
-        chunks = []
+        chunks: list[tuple[Array, ...]] = []
         for increments in noise:
             paths = simulate(NUMPY, system, policy, increments)
             require_finite(system, policy, increments, paths.u, paths.x)

@@ -156,7 +156,7 @@ class _Recorder(TorchDispatchMode):
             return tuple(map(self._key, argument))
         if isinstance(argument, Tensor):
             return self.memory.identity(argument)
-        return type(argument), argument
+        return type(argument).__name__, argument
 
 
 def _gathers(operation: Operation) -> bool:
