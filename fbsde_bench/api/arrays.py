@@ -1,4 +1,4 @@
-"""`xp`: the array functions that work alike on NumPy, torch and TensorFlow."""
+"""`xp`: the array functions that work alike on NumPy, torch, TensorFlow and JAX."""
 
 import difflib
 from collections.abc import Callable, Sequence
@@ -143,6 +143,14 @@ class Namespace(Functions):
     def _gradients(self, loss: Callable[..., Array], arrays: Arrays) -> Sequence[Array]:
         """The gradient of `loss(*arrays)` in each array, for `check`."""
         raise NotImplementedError(f"{type(self).__name__} defines no _gradients")
+
+    @staticmethod
+    def _missing(framework: str, extra: str, cause: ImportError) -> ImportError:
+        """What to raise for a framework that an extra brings. A run then ends without traceback."""
+        from fbsde_bench.api.remedies import MissingExtra
+
+        remedy = f"install it with pip install 'fbsde-bench[{extra}]'"
+        return MissingExtra(f"{framework} cannot be imported ({cause}); {remedy}")
 
     @staticmethod
     def _cuda_index(device: str, framework: str, count: Callable[[], int]) -> int | None:

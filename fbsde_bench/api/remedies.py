@@ -1,6 +1,7 @@
 """Where a user's code went wrong, and the `xp` way to write it."""
 
 import re
+import sys
 import sysconfig
 import traceback
 from collections.abc import Iterable
@@ -10,8 +11,8 @@ from fbsde_bench.api.arrays import same_function
 
 _HARNESS = Path(__file__).parents[1]
 _STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib"))
-_LIBRARIES = {"numpy", "scipy", "pydantic", "torch", "tensorflow", "array_api_compat"}
-_LIBRARIES |= {"fbsde_tf", "fbsde_torch"}
+_LIBRARIES = {"numpy", "scipy", "pydantic", "torch", "tensorflow", "jax", "array_api_compat"}
+_LIBRARIES |= {"fbsde_jax", "fbsde_tf", "fbsde_torch"}
 
 IN_GENERAL = "compute with operators and xp's functions, which docs/xp.md lists"
 _BY_WORDS = {
@@ -38,17 +39,24 @@ _BY_WORDS = {
 }
 _ONE_NUMBER = r"Python scalars|must be a real number|must be real number"
 _ANOTHER_LIBRARY = r"Tensor|ndarray' object has no attribute"
+# What follows is advice that would break a coefficient on NumPy.
+_FOR_JAX_ALONE = ". Instead of x[idx] = y"
 
 
 class CoefficientError(ValueError):
     """A coefficient cannot run. The message names it, its line and the remedy."""
 
 
+class MissingExtra(CoefficientError, ImportError):
+    """No coefficient can run, since the framework is not installed. The message says how to."""
+
+
 def located(error: BaseException) -> str:
     """An exception with the last line outside the harness and its libraries that led to it."""
     if isinstance(error, CoefficientError):
         return str(error)
-    text, line = " ".join(str(error).split()), users_line(traceback.extract_tb(error.__traceback__))
+    text = " ".join(str(error).split()).partition(_FOR_JAX_ALONE)[0]
+    line = users_line(traceback.extract_tb(error.__traceback__))
     return f"{type(error).__name__}: {text}{place(line)}"
 
 
@@ -75,7 +83,7 @@ def remedy_for(error: BaseException, in_framework: bool) -> str:
         named = re.findall(r"^(\w+)\(\)|attribute '(\w+)'", text)
         way = same_function("".join(named[0])) if named else ""
         way = f"write {way}" if way else xp_way(frame) or IN_GENERAL
-        return f"a coefficient must run on NumPy, torch and TensorFlow alike; {way}"
+        return f"a coefficient must run on NumPy and on every framework alike; {way}"
     return ""
 
 
@@ -91,4 +99,7 @@ def xp_way(frame: traceback.FrameSummary | None) -> str:
 def _is_users(filename: str) -> bool:
     file = Path(filename)
     standard = file.is_relative_to(_STANDARD_LIBRARY) and "site-packages" not in file.parts
-    return not (standard or file.is_relative_to(_HARNESS) or _LIBRARIES.intersection(file.parts))
+    # A folder of the user's may have a library's name.
+    named = (sys.modules.get(name) for name in _LIBRARIES.intersection(file.parts))
+    homes = [_HARNESS, *(home for module in named for home in getattr(module, "__path__", ()))]
+    return not (standard or any(map(file.is_relative_to, homes)))

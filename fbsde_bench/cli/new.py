@@ -1,5 +1,6 @@
 """`fbsde-bench new`."""
 
+from importlib.util import find_spec
 from pathlib import Path
 
 import click
@@ -18,7 +19,7 @@ from fbsde_bench.text import tell
 @click.argument("name")
 @click.option(
     "--framework",
-    type=click.Choice(["torch", "tf"], case_sensitive=False),
+    type=click.Choice(["torch", "tf", "jax"], case_sensitive=False),
     help="For a solver; torch by default.",
 )
 @plugin_option
@@ -33,6 +34,8 @@ def new(kind: Kind, name: str, framework: str | None, plugins: tuple[str, ...]) 
         tell(f"Once installed, yours takes the place of the built-in {kind} {fold(name)!r}.")
     say(f"Wrote {folder}. Next:\n")
     say(f"  cd {folder}")
+    if framework == "jax" and find_spec("jax") is None:
+        say("  pip install 'fbsde-bench[jax]'")
     say("  pip install -e .")
     say(f"  fbsde-bench check {fold(name)}")
     say("  fbsde-bench run --grid grid.toml")
