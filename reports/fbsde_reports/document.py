@@ -1,12 +1,15 @@
 """What a report is made of, before it has a format.
 
-A `str` is always literal text, which each format escapes. Only `Math` carries markup, and it
-never holds a user's text.
+A `str` is always literal text, which each format escapes. Only `Math` carries markup. It holds
+our own, or what a problem's `Statement` has let through.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import ClassVar, TypeAlias
+
+COLUMN_INCHES = 3.3
+DIGIT_SPACE = "\N{FIGURE SPACE}"
 
 TEX_ACCENTS = dict(
     zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0323\u0327",
@@ -59,10 +62,11 @@ def plain(text: Text) -> str:
 
 @dataclass(frozen=True)
 class Cell:
-    """`value` is the unrounded figure, for sorting and for CSV."""
+    """`value` is the unrounded figure, for sorting and for CSV. `notes` go under the text."""
 
     text: Text = "–"
     value: float | None = None
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -76,13 +80,20 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """The first `stubs` columns name blocks of rows, and are printed once a block."""
+    """The first `stubs` columns name blocks of rows, and are printed once a block.
+
+    On paper, a `banded` table has them in a line above the block. The last `totals` rows sum up
+    the others. A `remark` is for the report's reader, and stays out of the table's own file.
+    """
 
     name: str
     caption: Text
     columns: Sequence[Column]
     rows: Sequence[Sequence[Cell]]
     stubs: int = 0
+    banded: bool = False
+    totals: int = 0
+    remark: Text = ""
 
     def repeated_stubs(self, index: int) -> int:
         """How many leading cells of a row only repeat the row above."""
@@ -95,12 +106,14 @@ class Table:
 
     def without_empty_columns(self) -> "Table":
         kept = [i for i in range(len(self.columns)) if any(row[i] != Cell() for row in self.rows)]
-        return Table(
-            self.name,
-            self.caption,
-            [self.columns[i] for i in kept],
-            [[row[i] for i in kept] for row in self.rows],
-            sum(i < self.stubs for i in kept),
+        return self.select(kept)
+
+    def select(self, kept: Sequence[int]) -> "Table":
+        return replace(
+            self,
+            columns=[self.columns[i] for i in kept],
+            rows=[[row[i] for i in kept] for row in self.rows],
+            stubs=sum(i < self.stubs for i in kept),
         )
 
     def without_constant_columns(self, *headings: str) -> "Table":
@@ -111,26 +124,30 @@ class Table:
             if column.heading in headings and all(row[index] == cell for row in self.rows)
         }
         remarks: list[Text] = [
-            [
-                " ",
-                self.columns[index].heading,
-                ": ",
-                cell.text,
-                "." * (plain(cell.text)[-1:] != "."),
-            ]
+            [" ", self.columns[index].heading, ": ", cell.text, "."]
             for index, cell in constant.items()
             if cell != Cell()
         ]
         rows = [[Cell() if i in constant else c for i, c in enumerate(row)] for row in self.rows]
-        return replace(self, caption=[self.caption, remarks], rows=rows).without_empty_columns()
+        table = replace(self, caption=[self.caption, remarks], rows=rows).without_empty_columns()
+        return table if len(table.columns) > table.stubs else self.without_empty_columns()
 
 
 @dataclass(frozen=True)
 class Figure:
+    """The size is in inches. A `remark` stays out of the figure's own file."""
+
     name: str
     caption: Text
     svg: str
     pdf: bytes
+    width: float = COLUMN_INCHES
+    height: float = 0.0
+    remark: Text = ""
+
+    @property
+    def is_wide(self) -> bool:
+        return self.width > COLUMN_INCHES
 
 
 @dataclass(frozen=True)
@@ -145,7 +162,17 @@ class Listing:
     text: str
 
 
-Block: TypeAlias = Paragraph | Listing | Table | Figure
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+@dataclass(frozen=True)
+class Equation:
+    tex: str
+
+
+Block: TypeAlias = Paragraph | Heading | Equation | Listing | Table | Figure
 
 
 @dataclass(frozen=True)
@@ -169,5 +196,6 @@ class Reference:
 @dataclass(frozen=True)
 class Document:
     title: str
-    sections: Sequence[Section]
+    main: Sequence[Section]
+    appendix: Sequence[Section]
     references: Sequence[Reference]

@@ -19,8 +19,16 @@ def significant(value: float, digits: int = 2) -> Text:
         return Number("0")
     rounded = f"{value:.{digits - 1}e}"
     mantissa, exponent = rounded.split("e")
-    if -2 <= int(exponent) <= 4:
+    if -2 <= int(exponent) <= 3:
         return Number(f"{Decimal(rounded):f}")
+    return Number(mantissa, int(exponent))
+
+
+def scientific(value: float) -> Text:
+    """Two digits and a power of ten, so that a column of them lines up."""
+    if value == 0 or math.isinf(value):
+        return significant(value)
+    mantissa, exponent = f"{value:.1e}".split("e")
     return Number(mantissa, int(exponent))
 
 
@@ -63,7 +71,9 @@ def error_text(value: float) -> Text:
 
 
 def error_cell(value: float | None) -> Cell:
-    return Cell() if value is None else Cell(error_text(value), value)
+    if value is None:
+        return Cell()
+    return Cell(error_text(value) if abs(value) < RESOLUTION else scientific(value), value)
 
 
 def number_cell(value: float | None, digits: int = 2) -> Cell:

@@ -4,7 +4,8 @@ import pytest
 
 from fbsde_bench.records import Results
 from fbsde_reports import html, latex
-from fbsde_reports.document import Figure
+from fbsde_reports.document import Figure, Section
+from fbsde_reports.sections import answer, paths, profiles, progress, scaling
 from fbsde_reports.sections.plotting import Panels
 from tests.reports import synthetic
 
@@ -31,6 +32,15 @@ def awkward_report(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def tuned_report(tmp_path_factory):
+    """As large as `compare`, without the appendix's many figures."""
+    with pytest.MonkeyPatch.context() as patch:
+        for module in (paths, profiles, progress, scaling):
+            patch.setattr(module, "section", lambda *_: Section("", []))
+        return _written(synthetic.tuned_grid(swept=3), tmp_path_factory.mktemp("tuned"))
+
+
+@pytest.fixture(scope="session")
 def empty_report(tmp_path_factory):
     return _written(Results([]), tmp_path_factory.mktemp("empty"))
 
@@ -40,14 +50,22 @@ def report(request):
     return request.getfixturevalue(f"{request.param}_report")
 
 
+@pytest.fixture(scope="module")
+def no_overview():
+    """For tests that read only the answer's sentences and table."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(answer, "overview_figure", lambda *_: None)
+        yield
+
+
 @pytest.fixture
 def undrawn(monkeypatch):
     """Figures keep their axes for inspection, and are not rendered. Gives them by name."""
     drawn = {}
 
-    def finish(panels, name, caption):
-        drawn[name] = (panels.axes, caption)
-        return Figure(name, caption, "", b"")
+    def finish(panels, name, caption, remark=""):
+        drawn[name] = (panels.axes, caption + remark)
+        return Figure(name, caption, "", b"", remark=remark)
 
     monkeypatch.setattr(Panels, "finish", finish)
     return drawn

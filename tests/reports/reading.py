@@ -6,10 +6,10 @@ import shutil
 import pytest
 
 from fbsde_bench.records import Results
-from fbsde_reports.analysis.ranking import contests
+from fbsde_reports.analysis.contests import contests
 from fbsde_reports.analysis.study import Study
-from fbsde_reports.document import Table, plain
-from fbsde_reports.sections import answer
+from fbsde_reports.document import Paragraph, Table, plain
+from fbsde_reports.sections import answer, guide, rankings
 
 
 def tool(name):
@@ -22,7 +22,7 @@ def tool(name):
 
 
 def study_of(records, **extra):
-    return Study(Results(list(records), **extra))
+    return Study(records if isinstance(records, Results) else Results(list(records), **extra))
 
 
 def rows(table):
@@ -36,8 +36,8 @@ def column(table, heading):
     return [plain(cell.text) if cell.value is None else cell.value for cell in cells]
 
 
-def built(section, records):
-    study = study_of(records)
+def built(section, records, **extra):
+    study = study_of(records, **extra)
     return section(study, contests(study))
 
 
@@ -45,9 +45,31 @@ def tables(section):
     return [block for block in section.blocks if isinstance(block, Table)]
 
 
+def prose(*sections):
+    blocks = (block for section in sections for block in section.blocks)
+    return " ".join(plain(block.text) for block in blocks if isinstance(block, Paragraph))
+
+
 def first_screen(records, **extra):
-    """The answer's sentences, and its table if it has one."""
+    """The sentences of the answer and of the guide to it, and the summary if there is one."""
     study = study_of(records, **extra)
-    section = answer.section(study, contests(study))
-    sentences = [plain(block.text) for block in section.blocks if not isinstance(block, Table)]
-    return " ".join(sentences), next(iter(tables(section)), None)
+    parts = (answer.section, guide.terms, guide.conditions)
+    sections = [part(study, contests(study)) for part in parts]
+    return prose(*sections), next(iter(tables(sections[0])), None)
+
+
+def grid(table):
+    """The text of each cell with its notes, by the row's first cell and the column's heading."""
+    headings = [plain(own.heading) for own in table.columns]
+    texts = [[" / ".join([plain(cell.text), *cell.notes]) for cell in row] for row in table.rows]
+    return {row[0]: dict(zip(headings[1:], row[1:], strict=True)) for row in texts}
+
+
+def bold(table):
+    """The text of every cell that is set in bold."""
+    return [plain(cell.text) for row in table.rows for cell in row if "Strong(" in repr(cell.text)]
+
+
+def ranking(records):
+    """The first problem's full table."""
+    return tables(built(rankings.section, records))[0]

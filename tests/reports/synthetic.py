@@ -1,10 +1,12 @@
 """Made-up records with the shape and size of the real grids."""
 
 import zlib
+from dataclasses import replace
 
 import numpy as np
 
 from fbsde_bench.records import (
+    Calibration,
     Confirmation,
     Cost,
     GridInfo,
@@ -14,7 +16,9 @@ from fbsde_bench.records import (
     RunSpec,
     Samples,
     Scores,
+    Tuning,
 )
+from fbsde_bench.statement import Statement
 
 MARKET = {"steps": 25, "r": 0.03, "mean_return": 0.05, "sigma": 0.1, "beta": 0.05, "x0": 100.0}
 PROTOCOL = {"preset": "paper", "updates": 18000, "seconds": None, "batch_norm": False, "lr": 0.01}
@@ -213,6 +217,90 @@ def compare_grid(problems=("robust-portfolio", "epstein-zin", "backward-lq"), di
             skipped = {"status": "skipped", "message": "no classical form"}
             records += noisy("han-e", problem, instance, budget, 1.0, **skipped)
     return Results(records, grids=[GRID])
+
+
+CONTROLLED = (
+    "robust-portfolio", "epstein-zin", "risk-sensitive-lq", "backward-lq", "coupled-sine",
+    "classical-lq", "heston-epstein-zin", "kim-omberg", "stiff-lq", "two-rates", "double-well",
+)  # fmt: skip
+SIZES = ((5, 1.0), (20, 1.0), (50, 1.0), (5, 0.5), (5, 4.0))
+STATEMENT = Statement(
+    summary=r"Minimise $y_0$ over $u \in \mathbb{R}^n$, at 50% <b>cost</b>.",
+    equations=(r"dx_t = u_t\,dt + \sigma\,dB_t", r"-dy_t = \frac{\nu}{2}|z_t|^2 dt - z_t\,dB_t"),
+    symbols={"dim": "n", "horizon": "T"},
+    source="Nobody & Co. (2020)",
+)
+_CONTENDERS = (
+    ("actor-critic", {}, None, 2e-4),
+    ("bilevel-implicit", {"multiplier": "auto"}, "kappa", 2e-4),
+    ("bilevel-torch", {}, "kappa", 3e-2),
+    ("penalty", {}, "mu", 1e-3),
+)
+
+
+def tuned_grid(problems=CONTROLLED, sizes=SIZES, swept=5):
+    """Equal seconds on each instance, a search on each problem, and sweeps around some winners."""
+    records, tunings = [], []
+    for index, problem in enumerate(problems):
+        contenders = [*_CONTENDERS, *[("han-e", {}, None, 1e-4)] * (index % 5 == 0)]
+        contenders += [("bilevel-implicit", {"multiplier": "learned"}, "kappa", 3e-3)] * (index < 2)
+        instances = [{"dim": dim, "horizon": t, "steps": int(25 * max(t, 1))} for dim, t in sizes]
+        instances = instances[: len(instances) if index < 2 else 4]
+        for solver, fixed, key, level in contenders:
+            rng = np.random.default_rng(zlib.crc32(repr([problem, solver, fixed]).encode()))
+            winner = {"lr": rng.lognormal(-4), **({key: rng.lognormal(2)} if key else {})}
+            level *= rng.lognormal(0, 1.5)
+            runs = []
+            for instance in instances:
+                settings = {
+                    "seconds": 10 + instance["dim"] * instance["horizon"],
+                    **fixed,
+                    **winner,
+                }
+                own = _timed(solver, problem, instance, settings, level * instance["dim"] / 5)
+                if instance["horizon"] > 1 and solver != "actor-critic":
+                    own = [Record(spec=r.spec, status="diverged") for r in own[:3]] + own[3:]
+                runs += own
+                for factor in (0.1, 0.3, 3, 10) * bool(key and index < swept and runs == own):
+                    around = settings | {key: winner[key] * factor}
+                    records += _timed(
+                        solver, problem, instance, around, level * (factor + 1 / factor) / 3
+                    )
+            trials = seeds(solver, [None] * (index % 3) + [level] * (12 - index % 3))
+            space = dict.fromkeys(winner, "0.001 to 1000, on a log scale")
+            edge, specs = ["lr"] * (rng.random() < 0.15), [record.spec for record in runs]
+            tunings.append(
+                Tuning(
+                    problem, instances[0], solver, space, trials, 12, "regret", winner, edge, specs
+                )
+            )
+            records += runs
+    statements = dict.fromkeys(problems[:-1], STATEMENT)
+    return Results(records, grids=[GRID], tunings=tunings, statements=statements)
+
+
+def _timed(solver, problem, instance, settings, level):
+    rng = np.random.default_rng(zlib.crc32(repr([solver, problem, instance, settings]).encode()))
+    place = {"problem": problem, "instance": instance, "settings": settings, "points": 12}
+    return [
+        run(solver, seed, error, seconds=settings["seconds"], control_error=error**0.5, **place)
+        for seed, error in enumerate(level * rng.lognormal(0, 0.4, 5))
+    ]
+
+
+def with_newcomer(results, level, stretch=2.0):
+    """The report of `rank`: the solver `mine` ran on a machine that is `stretch` times slower."""
+    records = []
+    for spec in (r.spec for r in results.records if r.spec.solver == "actor-critic"):
+        seconds = round(spec.solver_parameters["seconds"] * stretch, 1)
+        place = {"problem": spec.problem, "instance": spec.problem_parameters, "hardware": "Laptop"}
+        error = level * (1 + spec.seed / 10)
+        own = {"settings": {"seconds": seconds}, "seconds": seconds, "control_error": error**0.5}
+        records.append(run("mine", spec.seed, error, points=12, **own, **place))
+    calibration = Calibration(
+        solvers=["mine"], hardware="Test CPU", seconds_there=3.0, seconds_here=3.0 * stretch
+    )
+    return replace(results, records=results.records + records, calibration=calibration)
 
 
 def literature_grid():

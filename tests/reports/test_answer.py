@@ -1,58 +1,155 @@
-from fbsde_reports.document import Strong, plain
-from tests.reports.reading import first_screen, rows, study_of
-from tests.reports.synthetic import compare_grid, paper_cell, run, seeds
+"""The opening sentences and the summary, for folders of every shape."""
 
+import re
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from fbsde_reports.analysis.contests import contests, headline
+from fbsde_reports.sections import summary
+from tests.reports.reading import bold, built, column, first_screen, grid, ranking, study_of, tables
+from tests.reports.synthetic import NO_REFERENCE, compare_grid, paper_cell, run, seeds
+
+pytestmark = pytest.mark.usefixtures("no_overview")
 LOW = [0.001, 0.002, 0.003, 0.004, 0.005]
 HIGH = [0.1, 0.2, 0.3, 0.4, 0.5]
 NO_REGRET = {"regret": None}
 
 
+def ranks(records):
+    return [row[0].text for row in ranking(records).rows]
+
+
+def at(dim, **options):
+    return {"instance": {"dim": dim}, **options}
+
+
 def test_a_clear_winner_is_named_and_set_in_bold():
-    text, table = first_screen(seeds("slow", HIGH) + seeds("good", LOW))
+    records = seeds("slow", HIGH) + seeds("good", LOW)
+    text, table = first_screen(records)
     assert "good has the lowest regret, 3.0×10⁻³; next is slow, 0.30." in text
-    assert [row[1:6] for row in rows(table)] == [
-        ["1", "good", "3.0×10⁻³", "1.0×10⁻³", "5.0×10⁻³"],
-        ["2", "slow", "0.30", "0.10", "0.50"],
+    assert "Regret is how far" in text
+    assert grid(table)["toy"] == {"Reference": "1.00", "good": "3.0×10⁻³", "slow": "3.0×10⁻¹"}
+    assert bold(table) == bold(ranking(records)) == ["3.0×10⁻³"]
+    assert column(ranking(records), "High") == [0.005, 0.5]
+
+
+def test_the_leaders_losses_are_in_the_sentences_and_the_table_counts_every_instance():
+    records = []
+    for dim, (ours, theirs) in enumerate([(LOW, HIGH), (LOW, HIGH), (LOW, LOW), (HIGH, LOW)]):
+        records += seeds("ours", ours, **at(dim)) + seeds("theirs", theirs, **at(dim))
+    text, table = first_screen(records)
+    assert text.startswith(
+        "ours is best most often: at equal budgets it is first or tied on 3 of 4 instances (alone"
+        " on 2), theirs on 2 of 4. It is behind on toy (dim=3), where its regret is 0.30 against"
+        " 3.0×10⁻³ for theirs. "
+    )
+    assert grid(table)["toy / 4 instances"]["ours"] == "3.0×10⁻³ / 3 of 4"
+    (instances,) = tables(built(summary.section, records))
+    assert column(instances, "ours") == [0.003, 0.003, 0.003, 0.3]
+    assert bold(instances) == ["3.0×10⁻³"] * 5
+
+
+def test_nobody_leads_where_the_wins_are_level_or_all_tie():
+    level = seeds("a", LOW, **at(1)) + seeds("b", HIGH, **at(1))
+    level += seeds("a", HIGH, **at(2)) + seeds("b", LOW, **at(2))
+    assert first_screen(level)[0].startswith("No one method leads")
+    tied = [r for solver in "ab" for dim in (1, 2) for r in seeds(solver, LOW, **at(dim))]
+    assert first_screen(tied)[0].startswith("No method is ahead: a and b tie")
+
+
+_outcomes = st.sampled_from([None, 1e-3, 1e-2, 1e-1])
+_instances = st.dictionaries(st.sampled_from("abc"), _outcomes, min_size=1)
+
+
+@settings(derandomize=True, max_examples=60, database=None, deadline=None)
+@given(st.lists(_instances, min_size=1, max_size=5))
+def test_the_counts_of_wins_and_failures_are_those_of_the_records(instances):
+    records = [
+        record
+        for dim, errors in enumerate(instances)
+        for solver, error in errors.items()
+        for record in seeds(solver, [error], **at(dim))
     ]
-    assert [isinstance(row[3].text, Strong) for row in table.rows] == [True, False]
-    assert "94% with 5 seeds" in plain(table.caption)
+    text, table = first_screen(records)
+    met = [own for own in instances if len(own) > 1 and any(own.values())]
+    for solver in {record.spec.solver for record in records}:
+        entered = [own for own in met if solver in own]
+        wins = sum(own[solver] == min(filter(None, own.values())) for own in entered)
+        if entered:
+            assert grid(table)["First or tied"][solver] == f"{wins} of {len(entered)}"
+        made = [own[solver] for own in instances if solver in own]
+        assert grid(table)["Failed runs"][solver] == f"{made.count(None)} of {len(made)}"
+    if leader := re.match(r"(\w) is best most often", text):
+        counts = {
+            solver: int(cell.split()[0])
+            for solver, cell in grid(table)["First or tied"].items()
+            if " of " in cell
+        }
+        assert counts.pop(leader[1]) > max(counts.values())
+    assert ("too few seeds" in text) == any(len(set(filter(None, own.values()))) > 1 for own in met)
 
 
-def test_a_solver_that_is_alone_on_its_problem_is_not_set_in_bold():
-    _, table = first_screen([run(settings={"mu": mu}, error=mu) for mu in (1, 2)])
-    assert not isinstance(table.rows[0][3].text, Strong)
-    assert "bold" not in plain(table.caption)
+def test_a_lone_solver_gets_relative_errors_beside_their_references_and_no_bold():
+    records = seeds("a", [0.5], reference=50.0, **NO_REGRET)
+    records += seeds("a", [0.1], reference=0.5, problem="small", **NO_REGRET)
+    records += seeds(
+        "a", [0.2], reference=0.5, problem="small", settings={"updates": 9}, **NO_REGRET
+    )
+    text, table = first_screen(records)
+    assert "Only a ran" in text
+    assert "relative value error ranges from 0.010 on toy (dim=1, T=1) to 0.40 on small" in text
+    assert grid(table)["toy"] == {"Reference": "50.0", "a": "1.0×10⁻²"}
+    assert bold(table) == bold(ranking(records)) == []
 
 
 def test_overlapping_seeds_are_a_tie():
-    text, table = first_screen(seeds("a", HIGH) + seeds("b", [e + 0.05 for e in HIGH]))
-    assert "a and b tie, with regret 0.30 to 0.35" in text
-    assert [row[1] for row in rows(table)] == ["1=", "1="]
+    records = seeds("a", HIGH) + seeds("b", [e + 0.05 for e in HIGH])
+    assert "a and b tie, with regret 0.30 to 0.35" in first_screen(records)[0]
+    assert ranks(records) == ["1=", "1="]
 
 
 def test_rounding_and_negative_regrets_do_not_win():
     records = seeds("a", [1e-12] * 5) + seeds("b", [9e-12] * 5) + seeds("c", [-1e-6] * 5)
-    _, table = first_screen(records)
-    assert [row[1] for row in rows(table)] == ["1="] * 3
-    assert rows(table)[2][3] == "−1.0×10⁻⁶"
+    assert ranks(records) == ["1="] * 3
+    assert grid(first_screen(records)[1])["toy"]["c"] == "−1.0×10⁻⁶"
 
 
 def test_a_gap_within_monte_carlo_error_is_a_tie_but_a_wild_control_is_not():
     leader = seeds("a", [0.010] * 5, regret_se=0.002)
-    _, table = first_screen(leader + seeds("b", [0.012] * 5) + seeds("c", HIGH, regret_se=9.0))
-    assert [row[1] for row in rows(table)] == ["1=", "1=", "3"]
+    others = seeds("b", [0.012] * 5) + seeds("c", HIGH, regret_se=9.0)
+    assert ranks(leader + others) == ["1=", "1=", "3"]
 
 
-def test_two_seeds_give_an_order_that_is_called_untested():
-    text, table = first_screen(seeds("a", LOW[:2]) + seeds("b", HIGH[:2]))
-    assert "too few seeds to test the order" in text
-    assert [row[1] for row in rows(table)] == ["(1)", "(2)"]
+def test_two_seeds_give_an_order_that_is_called_untested_unless_the_medians_nearly_agree():
+    records = seeds("a", LOW[:2]) + seeds("b", HIGH[:2])
+    assert "too few seeds to test the order" in first_screen(records)[0]
+    assert ranks(records) == ["(1)", "(2)"]
+    assert ranks(seeds("a", [0.100]) + seeds("b", [0.101])) == ["1=", "1="]
 
 
 def test_lucky_survivors_do_not_beat_a_reliable_method():
-    text, table = first_screen(seeds("lucky", [1e-6, 1e-6, None, None, None]) + seeds("a", HIGH))
-    assert "lucky failed in 3 of 5 runs" in text
-    assert [row[1:4] for row in rows(table)] == [["1", "a", "0.30"], ["–", "lucky", "∞"]]
+    records = seeds("lucky", [1e-6, 1e-6, None, None, None]) + seeds("a", HIGH)
+    text, table = first_screen(records)
+    assert "a has the lowest regret, 0.30; lucky failed in at least half" in text
+    assert grid(table)["toy"]["lucky"] == "failed / 3 runs"
+    assert ranks(records) == ["1", "–"]
+
+
+def test_an_instance_that_defeats_everyone_is_counted_and_hides_no_result():
+    records = seeds("a", LOW, **at(1)) + seeds("b", HIGH, **at(1))
+    records += seeds("a", [None] * 5, **at(2)) + seeds("b", [None] * 5, **at(2))
+    text, table = first_screen(records)
+    assert text.startswith("On toy (dim=1), a has the lowest regret")
+    assert "Instances on which every run failed: 1." in text
+    assert grid(table)["toy / 2 instances"]["a"] == "3.0×10⁻³ / 1 of 1 / 5 failed"
+
+
+def test_a_method_that_ran_on_some_instances_only_is_in_brackets():
+    records = [run(solver, error=dim, **at(dim)) for solver in "ab" for dim in (1, 2)]
+    table = first_screen([*records, run("c", error=3, **at(1))])[1]
+    assert grid(table)["toy / 2 instances"]["c"] == "(3.0×10⁰) / 0 of 1"
 
 
 def test_runs_are_counted_by_what_became_of_them():
@@ -63,9 +160,12 @@ def test_runs_are_counted_by_what_became_of_them():
 
 
 def test_falls_back_to_control_error_then_value_error_then_no_ranking():
-    assert "control error 0.20" in first_screen([run(control_error=0.2, **NO_REGRET)])[0]
-    assert "value error 0.50" in first_screen([run(error=0.5, **NO_REGRET)])[0]
-    assert "not ranked" in first_screen([run(value_error=None, **NO_REGRET)])[0]
+    assert "control error is 0.20" in first_screen([run(control_error=0.2, **NO_REGRET)])[0]
+    assert (
+        "median value error is 0.50"
+        in first_screen([run(error=0.5, reference=0.0, **NO_REGRET)])[0]
+    )
+    assert "not ranked" in first_screen([run(solver, **NO_REFERENCE) for solver in "ab"])[0]
 
 
 def test_only_a_small_distance_with_a_large_regret_is_flagged():
@@ -76,31 +176,61 @@ def test_only_a_small_distance_with_a_large_regret_is_flagged():
             run("right", error=1e-4, distance=1e-6),
         ]
     )
-    assert text.count("looks converged") == 1
-    assert "fooled looks converged but is not optimal" in text
+    assert "Looks converged but is not optimal: fooled on toy. At worst" in text
 
 
 def test_solvers_are_ranked_only_on_an_instance_that_they_share():
     easy = seeds("a", [1e-9] * 5, instance={"dim": 99})
     shared = seeds("a", HIGH, instance={"dim": 2}) + seeds("b", LOW, instance={"dim": 2})
-    assert "toy (dim=2): b has the lowest regret" in first_screen(easy + shared)[0]
+    assert "On toy (dim=2), b has the lowest regret" in first_screen(easy + shared)[0]
 
 
-def test_unequal_budgets_are_visible():
-    text, table = first_screen(seeds("a", LOW) + seeds("b", HIGH, settings={"seconds": 30.0}))
-    assert "Budgets differ" in text
-    assert [row[-2] for row in rows(table)] == ["1,000 upd.", "30 s"]
+def test_methods_with_unequal_budgets_are_shown_and_never_ranked_together():
+    records = seeds("a", LOW) + seeds("b", HIGH, settings={"seconds": 30.0})
+    text, table = first_screen(records)
+    assert "not ranked, because no two ran on one instance at an equal budget" in text
+    assert grid(table)["toy / 1,000 updates"]["a"] == "3.0×10⁻³"
+    assert grid(table)["toy / 30 s"]["b"] == "3.0×10⁻¹"
+    assert bold(table) == []
 
 
-def test_times_from_different_hardware_are_not_pooled():
+def test_two_frameworks_meet_at_the_same_kappa():
+    records = seeds("bilevel-torch", LOW, settings={"kappa": 1})
+    for solver in ("bilevel-torch", "bilevel-tf"):
+        records += seeds(solver, HIGH, settings={"kappa": 19})
+    assert "bilevel-torch κ=19 and bilevel-tf κ=19 tie" in first_screen(records)[0]
+
+
+def test_a_method_enters_at_its_usual_setting_or_else_at_its_best_with_a_warning():
+    sweep = seeds("a", HIGH, settings={"mu": 1}) + seeds("a", LOW, settings={"mu": 2})
+    text, table = first_screen(sweep)
+    assert grid(table)["toy"]["a"] == "3.0×10⁻³"
+    assert "picked on the seeds that are reported" in text
+    text, table = first_screen(sweep + seeds("a", HIGH, settings={"mu": 1}, **at(2)))
+    assert grid(table)["toy / 2 instances"]["a"] == "3.0×10⁻¹"
+    assert "picked" not in text
+
+
+def test_times_from_different_hardware_or_clocks_are_not_pooled():
     records = [run(seed=0, seconds=1.0), run(seed=1, seconds=3.0)]
-    _, table = first_screen([*records, run(seed=2, seconds=90.0, hardware="Other")])
-    assert "2.0 (M1); 90 (M2)" in rows(table)[0]
+    other = run(seed=2, seconds=90.0)
+    cost = other.cost.model_copy(update={"clock": "processor"})
+    for odd in (
+        run(seed=2, seconds=90.0, hardware="Other"),
+        other.model_copy(update={"cost": cost}),
+    ):
+        assert column(ranking([*records, odd]), "Time (s)") == ["2.0 (M1); 90 (M2)"]
+
+
+def test_equal_seconds_on_different_machines_are_called_unequal():
+    timed = {"settings": {"seconds": 5}}
+    records = seeds("a", LOW, **timed) + seeds("b", HIGH, hardware="Other", **timed)
+    assert "different machines" in first_screen(records)[0]
 
 
 def test_the_comparison_with_the_paper_is_worked_out_from_its_table():
     text, _ = first_screen(paper_cell("recursive-linear", 10, 0.5, "bilevel-torch", kappa=19))
-    assert "7.0×10⁻⁴ as published" in text  # 0.12338952 − 0.12269
+    assert "published figures miss it by 7.0×10⁻⁴" in text  # 0.12338952 − 0.12269
 
 
 def labels(records):
@@ -124,17 +254,22 @@ def test_a_tuned_learning_rate_stays_out_of_labels_and_a_searched_one_is_in():
     assert labels(run("s", settings={"lr": lr}) for lr in (0.1, 0.01)) == ["s lr=0.01", "s lr=0.1"]
 
 
-def test_the_variant_that_ran_at_the_most_sizes_is_shown():
+def test_the_variant_that_ran_at_the_most_sizes_is_drawn_where_it_has_results():
     def sweep(solvers, **instance):
         return [run(solver, instance={"horizon": 1.0} | instance) for solver in solvers]
 
     records = sweep("ab", nu=2, dim=5) + sweep("ab", nu=2, dim=50) + sweep("abc", nu=0, dim=5)
-    assert "toy (dim=50, T=1, ν=2)" in first_screen(records)[0]
+    records += [
+        run(solver, instance={"horizon": 1.0, "nu": 2, "dim": 99}, status="failed")
+        for solver in "abc"
+    ]
+    study = study_of(records)
+    assert study.title(headline(contests(study)["toy"]).instance) == "toy (dim=50, T=1, ν=2)"
 
 
 def test_one_failed_seed_of_the_winner_does_not_make_everyone_tie():
     records = seeds("a", [1e-5, 2e-5, 3e-5, 4e-5, None]) + seeds("b", LOW) + seeds("c", HIGH)
-    assert [row[1] for row in rows(first_screen(records)[1])] == ["1=", "1=", "3"]
+    assert ranks(records) == ["1=", "1=", "3"]
 
 
 def test_a_flag_that_other_settings_escape_says_so():
@@ -145,4 +280,4 @@ def test_a_flag_that_other_settings_escape_says_so():
         ]
 
     text, _ = first_screen(both("biased", [1.8, 1.7]) + both("slow", [1e-4, 0.5]))
-    assert "not optimal on biased, and at some of its settings on slow." in text
+    assert "not optimal: a on biased, and at some of its settings on slow." in text

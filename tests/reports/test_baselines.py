@@ -50,4 +50,4 @@ def test_errors_of_y_and_z_are_shown_where_they_are_known():
     records = seeds("a", [0.1, 0.1], y_error=0.02, z_error=0.3) + seeds("b", [0.2], problem="other")
     (table,) = tables(built(path_errors.section, records))
     assert column(table, "Method") == ["a"]
-    assert rows(table)[0][1::3] == ["0.020", "0.30"]
+    assert rows(table)[0][1::3] == ["2.0×10⁻²", "3.0×10⁻¹"]

@@ -9,7 +9,7 @@ from fbsde_bench.records import Record
 from fbsde_reports.analysis.extrapolation import Level, extrapolate, order_against
 from fbsde_reports.document import Paragraph, plain
 from fbsde_reports.sections import convergence
-from tests.reports.reading import column, first_screen, study_of, tables
+from tests.reports.reading import column, study_of, tables
 from tests.reports.synthetic import run, stepped
 
 pytestmark = pytest.mark.usefixtures("undrawn")
@@ -70,11 +70,10 @@ def test_no_order_is_given_where_the_figures_do_not_support_one(means, options, 
 
 def test_an_error_is_split_into_the_schemes_and_the_rest(undrawn):
     records = stepped("a", {n: 2.01 + 1 / n for n in (10, 25, 40)}, 1e-4, exact=2.0, z_error=0.3)
-    _, table = read(records)
+    text, table = read(records)
     assert column(table, "Error") == pytest.approx([0.11, 0.05, 0.035, 0.01])
     assert column(table, "Order")[1::2] == pytest.approx([np.log(2.2) / np.log(2.5), 1])
     assert column(table, "Error of z")[:3] == [0.3] * 3
-    text, _ = first_screen(records)
     assert "its error is 5.5%, of which 5.00" in text
     errors = undrawn["convergence-toy"][0][1][0]
     assert (errors.get_xscale(), errors.get_yscale()) == ("log", "log")

@@ -8,13 +8,33 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fbsde_bench.records import Record, Results
+from fbsde_reports.analysis.contests import contests
 from fbsde_reports.analysis.objectives import Objective
-from fbsde_reports.analysis.ranking import contests
-from fbsde_reports.document import Strong, plain
-from fbsde_reports.sections import costs, objectives, profiles, reproduce, sweeps
+from fbsde_reports.document import plain
+from fbsde_reports.sections import (
+    objectives,
+    profiles,
+    progress,
+    rankings,
+    reproduce,
+    scaling,
+    sweeps,
+)
 from fbsde_reports.sections.build import document_for
-from tests.reports.reading import built, column, first_screen, study_of, tables
+from tests.reports.reading import (
+    bold,
+    built,
+    column,
+    first_screen,
+    grid,
+    prose,
+    ranking,
+    study_of,
+    tables,
+)
 from tests.reports.synthetic import NO_REFERENCE, literature_grid, run, scored
+
+pytestmark = pytest.mark.usefixtures("no_overview")
 
 
 def steered(sense, sign=1, **options):
@@ -32,11 +52,13 @@ def test_the_best_setting_follows_the_sense(undrawn, sense, sign):
     text, table = first_screen(steered(sense, sign))
     assert "good level=-1 has the best" in text
     assert "next is bad, worse by 8.0" in text
-    assert column(table, "Objective") == [-0.5 * sign, 7.5 * sign]
-    assert [isinstance(row[3].text, Strong) for row in table.rows] == [True, False]
-    built(sweeps.section, steered(sense, sign))
+    assert grid(table)["toy"] == {"bad": "8.0×10⁰", "good": "0"}
+    assert bold(table) == ["0"]
+    (full,) = tables(built(objectives.section, steered(sense, sign)))
+    assert column(full, "Median") == [sign * j for j in (-0.5, 4, 4, 7.5)]
+    built(sweeps.sections, steered(sense, sign))
     ((axes,),), _ = undrawn["sweep-level-toy"]
-    ((level, height),) = axes.lines[-1].get_xydata()
+    ((level, height),) = axes.lines[-2].get_xydata()
     assert (level, height) == (-1, axes.get_yticks()[0])
     assert axes.get_yticklabels()[0].get_text() == "≈ 0"
 
@@ -54,8 +76,10 @@ def test_the_best_setting_follows_the_sense(undrawn, sense, sign):
 def test_without_a_sense_or_with_only_claims_nothing_is_called_best(records, reason):
     text, table = first_screen(records)
     assert reason in text
-    assert sorted(column(table, "Value")) == [-0.5, 4, 4, 7.5]
-    blocks = [b for section in document_for(Results(records)).sections for b in section.blocks]
+    assert grid(table)["toy"]["good"] == "−0.500 to 4.00"
+    assert sorted(column(ranking(records), "Value")) == [-0.5, 4, 4, 7.5]
+    document = document_for(Results(records))
+    blocks = [b for section in (*document.main, *document.appendix) for b in section.blocks]
     assert not any("best" in plain(getattr(b, "caption", None) or b.text) for b in blocks)
 
 
@@ -68,11 +92,11 @@ def test_the_objective_outranks_the_claim_and_the_control_error_but_not_the_regr
     known = {"reference": 1.0, "reference_kind": "continuous"}
     records = scored("boastful", [1.2] * 5, claim=-0.5, control_error=0.01, **known)
     records += scored("honest", [1.1] * 5, control_error=0.02, **known)
-    text, table = first_screen(records)
+    text, table = first_screen(records)[0], ranking(records)
     assert column(table, "Method") == ["honest", "boastful ‡"]
     assert column(table, "Median") == pytest.approx([0, 0.1])
-    assert column(table, "error") == [0.02, 0.01]
-    assert "includes the Euler scheme's" in plain(table.caption)
+    assert column(table, "Control error") == [0.02, 0.01]
+    assert "includes the Euler scheme's" in prose(built(rankings.section, records))
     assert "In 5 runs, the claimed value is far" in text
     assert "claims 0.7000 for a control whose objective is 1.200" in text
     with_regrets = scored("a", [1.0], regret=0.2) + scored("b", [1.1], regret=0.1)
@@ -87,7 +111,7 @@ def test_pairing_separates_controls_whose_levels_overlap_and_ties_those_within_i
     def ranks(noise):
         records = scored("a", [1.0] * 5, noise=noise) + scored("b", [1.0001] * 5, noise=noise)
         assert records[0].scores.objective_se > 1e-3
-        return column(first_screen(records)[1], "Rank")
+        return column(ranking(records), "Rank")
 
     assert ranks(1e-5) == [1, 2]
     assert ranks(1e-3) == [1, 1]
@@ -95,7 +119,15 @@ def test_pairing_separates_controls_whose_levels_overlap_and_ties_those_within_i
 
 def test_the_table_gives_the_paired_error():
     records = [
-        run(name, sense="max", objective=np.mean(parts), objective_se=1.3, parts=parts, distance=0)
+        run(
+            name,
+            sense="max",
+            objective=np.mean(parts),
+            objective_se=1.3,
+            parts=parts,
+            distance=0,
+            regret=None,
+        )
         for name, parts in (("a", [1.0, 3.0, 5.0, 7.0]), ("b", [0.0, 1.0, 4.0, 5.0]))
     ]
     (table,) = tables(built(objectives.section, records))
@@ -120,7 +152,8 @@ def test_unscored_runs_are_counted_and_never_ranked_by_their_claims():
     records = scored("a", [1.0, 1.1, None]) + scored("b", [None, None, 0.9], claim=-9)
     text, table = first_screen(records)
     assert "Finished but unscored, so not ranked: 3" in text
-    assert "a (1 of 3) and b (2 of 3)" in text
+    assert grid(table)["toy"]["b"] == "unscored‡"
+    table = ranking(records)
     assert column(table, "Rank") == [1, "–"]
     assert column(table, "Runs") == ["3 (1 unscored)", "3 (2 unscored)"]
     assert column(*tables(built(reproduce.unfinished_section, records)), "Runs") == [1, 2]
@@ -144,14 +177,14 @@ def test_curves_and_targets_use_the_control_error_and_never_the_gap(undrawn):
     records += scored("b", [2.0], control_error=0.01, **known)
     (table,) = tables(built(profiles.section, records))
     assert (column(table, "Method"), column(table, "Reached")) == (["b", "a"], [1, 0])
-    built(costs.progress_section, records)
+    built(progress.section, records)
     assert undrawn["progress-toy"][0][0][0].get_ylabel() == "Control error"
     assert not built(profiles.section, scored("a", [1.0], **known)).blocks
 
 
 def test_a_lone_solver_is_not_drawn_as_perfect_at_every_size(undrawn):
-    records = [r for dim in (1, 2) for r in scored("a", [1.0], instance={"dim": dim})]
-    built(costs.scaling_section, records)
+    records = [r for dim in (1, 2, 3) for r in scored("a", [1.0], instance={"dim": dim})]
+    built(scaling.section, records)
     assert [row[0].get_ylabel() for row in undrawn["scaling-dim-toy"][0]] == ["Training time (s)"]
 
 
@@ -163,7 +196,7 @@ def test_maximising_the_negated_objective_gives_the_same_ranking(methods):
         for index, own in enumerate(methods):
             records += scored(f"s{index}", [j and sign * j for j in own], sense)
         ((contest,),) = contests(study_of(records)).values()
-        return [(s.group.solver, s.rank, s.group.scores("gap")) for s in contest.methods]
+        return [(s.group.solver, s.rank, s.group.scores("gap")) for s in contest.heats[0].settings]
 
     found = standings("min", 1)
     assert found == standings("max", -1)
@@ -187,5 +220,5 @@ def test_any_mixture_of_old_unscored_and_failed_runs_gives_a_report(seed):
     records = [
         spoilt(r) for r in literature_grid().records if rng.random() < 1 / math.sqrt(1 + seed**2)
     ]
-    opening = document_for(Results(records)).sections[0].blocks[0].text
+    opening = document_for(Results(records)).main[0].blocks[1].text
     assert opening.startswith(f"{len(records)} runs")

@@ -1,6 +1,7 @@
 """Whole reports, in real Chromium and through pdflatex."""
 
 import csv
+import itertools
 import re
 import shutil
 import subprocess
@@ -50,6 +51,11 @@ def visit(browser):
     assert trouble == []
 
 
+def unfold(page):
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    return page
+
+
 def overflows(page):
     return page.evaluate("document.documentElement.scrollWidth > innerWidth")
 
@@ -62,6 +68,8 @@ def test_page_shows_its_figures_and_fits_a_phone_and_a_sheet_of_paper(visit, rep
     )
     targets = page.locator("nav a").evaluate_all("links => links.map(link => link.hash.slice(1))")
     assert targets == page.locator("section").evaluate_all("found => found.map(one => one.id)")
+    assert page.locator("details").count() > 0 == page.locator("details[open]").count()
+    unfold(page)
     page.set_viewport_size(PHONE)
     assert not overflows(page)
     page.emulate_media(media="print")
@@ -69,13 +77,21 @@ def test_page_shows_its_figures_and_fits_a_phone_and_a_sheet_of_paper(visit, rep
     assert not overflows(page)
 
 
-def test_paper_grid_is_answered_on_the_first_screen_in_a_small_file(visit, paper_report):
-    page = visit(paper_report)
+@pytest.mark.parametrize("report", ["paper", "tuned"], indirect=True)
+def test_the_first_screen_has_the_sentences_the_table_and_the_figure(visit, report):
+    page = visit(report)
     page.set_viewport_size({"width": 1440, "height": 900})
-    box = page.locator("#table-summary").bounding_box()
-    assert box["y"] + box["height"] < 900
+    for block in ("#table-summary", "#figure-overview"):
+        box = page.locator(block).bounding_box()
+        assert box["y"] + box["height"] < 900
     assert page.locator("math msub").count() > 0
-    assert (paper_report / "index.html").stat().st_size < 3e6
+    assert (report / "index.html").stat().st_size < 3e6
+
+
+def test_a_statement_is_typeset_and_its_text_stays_text(visit, tuned_report):
+    page = unfold(visit(tuned_report))
+    assert page.locator(".equation math[display=block] mfrac").count() == 10
+    assert page.get_by_text("at 50% <b>cost</b>.").count() == 10
 
 
 def test_hostile_text_stays_text_in_the_page(visit, awkward_report):
@@ -85,17 +101,17 @@ def test_hostile_text_stays_text_in_the_page(visit, awkward_report):
 
 
 def test_tables_sort_by_value_and_filter_by_word(visit, paper_report):
-    table = visit(paper_report).locator("#table-ranking-recursive-linear")
-    column = table.locator("th[scope=col]").all_inner_texts().index("Value") + 1
+    table = unfold(visit(paper_report)).locator("#table-ranking-recursive-linear")
+    column = table.locator("th[scope=col]").all_inner_texts().index("Value error") + 1
     cells = table.locator(f"tbody td:nth-child({column})")
     orders = []
     for _ in range(4):
         orders.append(cells.evaluate_all("cells => cells.map(cell => Number(cell.dataset.value))"))
-        table.get_by_role("button", name="Value", exact=True).click()
+        table.get_by_role("button", name="Value error", exact=True).click()
     first = orders[0]
     assert orders[1:] == [sorted(first), sorted(first, reverse=True), first]
-    table.get_by_role("searchbox").fill("PENALTY dim=50")
-    assert table.locator("tbody tr:visible").count() == 5
+    table.get_by_role("searchbox").fill("BILEVEL-TF dim=50")
+    assert table.locator("tbody tr:visible").count() == 1
 
 
 def test_downloads_are_the_files_of_the_latex_report(visit, awkward_report):
@@ -111,7 +127,7 @@ def test_downloads_are_the_files_of_the_latex_report(visit, awkward_report):
         assert content == (awkward_report / "latex" / folder / name).read_bytes()
     assert download(".plot", "SVG")[1].startswith(b"<svg")
     lines = download(".table", "CSV")[1].decode("utf-8-sig").splitlines()
-    assert next(csv.DictReader(lines))["Method"].startswith("'=cmd|" + NASTY)
+    assert any(heading.startswith("'=cmd|" + NASTY) for heading in next(csv.reader(lines)))
 
 
 def output_of(folder, name, *arguments):
@@ -133,10 +149,25 @@ def compiled(folder, name="main"):
     return output_of(folder, "pdftotext", f"{name}.pdf", "-")
 
 
-@pytest.mark.parametrize("report", ["paper", "awkward", "empty"], indirect=True)
-def test_main_compiles_within_the_margins_with_no_type_3_font(report, tmp_path):
+@pytest.mark.parametrize(
+    ("report", "phrases"),
+    [
+        ("paper", ["cells of Tables 1 and 3"]),
+        ("tuned", ["is best most often", "at 50% <b>cost</b>", "Nobody & Co.", "(edge)"]),
+        ("literature", ["Objectives and claims", "Convergence in the", "Xavier Warin"]),
+        ("awkward", ["Warnings"]),
+        ("empty", ["no results"]),
+    ],
+    indirect=["report"],
+)
+def test_main_compiles_within_the_margins_and_six_pages(report, phrases, tmp_path):
     folder = shutil.copytree(report / "latex", tmp_path / "latex")
-    assert "The answer" in compiled(folder)
+    pages = [" ".join(page.split()) for page in compiled(folder).split("\f")]
+    assert [phrase for phrase in phrases if phrase not in " ".join(pages)] == []
+    assert len(list(itertools.takewhile(lambda page: not page.startswith("Appendix"), pages))) <= 6
+    if phrases[0].startswith(("cells", "is best")):
+        assert "Table 1:" in pages[0]
+        assert "Figure 1:" in pages[0]
     assert "Type 3" not in output_of(folder, "pdffonts", "main.pdf")
     assert output_of(folder, "pdfimages", "-list", "main.pdf").count("\n") == 2
 
@@ -150,32 +181,46 @@ def test_hostile_text_stays_text_in_the_pdf_even_without_chinese_fonts(awkward_r
     assert "50% of R&D_1 #2" in text
 
 
-@pytest.mark.parametrize("report", ["paper", "awkward"], indirect=True)
-def test_each_file_can_be_input_into_a_two_column_paper(report, tmp_path):
-    folder = shutil.copytree(report / "latex", tmp_path / "latex")
-    parts = sorted(path.relative_to(folder).as_posix() for path in folder.glob("*/*.tex"))
+def in_a_paper(report, folder, options, pattern, preamble=""):
+    """Inputs the report's files into a paper of the reader's own, and checks that each is there."""
+    shutil.copytree(report / "latex", folder)
+    parts = sorted(path.relative_to(folder).as_posix() for path in folder.glob(pattern))
     body = "".join(rf"\input{{{part}}}\clearpage" for part in parts)
     (folder / "mine.tex").write_text(
-        r"\documentclass[twocolumn]{article}\usepackage{booktabs,graphicx}"
+        rf"\documentclass[{options}]{{article}}\usepackage{{booktabs,graphicx}}{preamble}"
         rf"\begin{{document}}{body}\end{{document}}"
     )
-    text = compiled(folder, "mine")
-    assert len(re.findall(r"(?:Table|Figure) \d+:", text)) == len(parts)
+    assert len(re.findall(r"(?:Table|Figure) \d+:", compiled(folder, "mine"))) == len(parts)
 
 
-def test_tables_of_objectives_and_convergence_fit_the_page_unshrunk(literature_report, tmp_path):
-    folder = shutil.copytree(literature_report / "latex", tmp_path / "latex")
-    for table in folder.glob("tables/*.tex"):
-        table.write_text(re.sub(r"\\resizebox.*", lambda _: r"\mbox{%", table.read_text()))
-    text = " ".join(compiled(folder).split())
-    for title in ("Objectives and claims", "Convergence in the", "Warnings", "Xavier Warin"):
-        assert title in text
+@pytest.mark.parametrize("report", ["paper", "tuned", "literature", "awkward"], indirect=True)
+def test_each_file_fits_a_two_column_paper_upright_and_unscaled_at_8_pt(report, tmp_path):
+    # Each rule under a heading checks the size of the type, and a box that is too wide is turned.
+    guards = (
+        r"\let\rotatebox\undefined\let\makebox\undefined\let\resizebox\undefined"
+        r"\let\scalebox\undefined\let\plainrule\midrule"
+        r"\def\midrule{\noalign{\ifdim\csname f@size\endcsname pt<8pt\errmessage{small}\fi}"
+        r"\plainrule}"
+    )
+    in_a_paper(report, tmp_path / "latex", "twocolumn", "*/*.tex", guards)
+
+
+def test_a_wide_table_is_turned_on_a_narrow_page(paper_report, tmp_path):
+    in_a_paper(paper_report, tmp_path / "latex", "a4paper,12pt", "tables/paper-*-torch.tex")
 
 
 def test_paper_grid_has_every_kind_of_table_and_figure(paper_report):
     names = {path.stem for path in (paper_report / "latex").glob("*/*.tex")}
     figures = "paper-training paper-kappa sweep-kappa-mu progress scaling-dim-horizon control paths"
-    for stem in (*figures.split(), "profiles", "time-to-target", "frameworks", "environment"):
+    for stem in (
+        *figures.split(),
+        "profiles",
+        "overview",
+        "summary",
+        "time-to-target",
+        "frameworks",
+        "environment",
+    ):
         assert any(name.startswith(stem) for name in names), stem
     assert {f"paper-{number}-bilevel-torch" for number in (1, 2, 3, 4)} <= names
     assert "2204.05796" in (paper_report / "latex" / "references.bib").read_text()

@@ -6,7 +6,7 @@ from fbsde_bench.records import Results
 from fbsde_reports.document import plain
 from fbsde_reports.sections import cautions, paper, provenance
 from fbsde_reports.sections.build import document_for
-from tests.reports.reading import column, first_screen, rows, study_of, tables
+from tests.reports.reading import first_screen, grid, rows, study_of, tables
 from tests.reports.synthetic import confirmed, paper_cell, run
 
 pytestmark = pytest.mark.usefixtures("undrawn")
@@ -22,7 +22,7 @@ def test_warnings_are_counted_marked_and_listed_once_with_their_figures_as_range
     ]
     text, table = first_screen(records)
     assert "2 runs finished with a warning, on toy" in text
-    assert column(table, "Method") == ["a *", "b"]
+    assert [grid(table)["toy"][method] for method in "ab"] == ["1.0×10⁻³*", "5.0×10⁻¹"]
     assert "* marks" in plain(table.caption)
     assert rows(*tables(cautions.section(study_of(records)))) == [
         ["2 of 3", "The forms of y0 differ by 9e-03 to 0.12, with 25 steps."],
@@ -33,8 +33,8 @@ def test_warnings_are_counted_marked_and_listed_once_with_their_figures_as_range
 def test_a_warning_reaches_the_tables_of_the_paper():
     records = paper_cell("recursive-linear", 10, 0.5, "bilevel-torch", kappa=19)
     records[0] = records[0].model_copy(update={"warnings": ["Beware."]})
-    (table,) = tables(paper.section(study_of(records)))
-    assert [row[3].endswith("*") for row in rows(table)] == [False, True, False, True, False]
+    (table,) = tables(paper.sections(study_of(records))[0])
+    assert [row[3].startswith("*") for row in rows(table)] == [True, False]
 
 
 def test_a_confirmed_record_names_both_codes_even_when_they_share_a_version():
@@ -65,4 +65,4 @@ def test_records_that_lack_a_later_parameter_give_a_report():
         run(instance={"dim": 1, "horizon": 1.0, "steps": 5}, settings={"mu": 1}),
     ]
     assert sorted(len(group.records) for group in study_of(records).groups) == [1, 1, 2]
-    assert document_for(Results(records)).sections[0].blocks[0].text.startswith("4 runs")
+    assert document_for(Results(records)).main[0].blocks[1].text.startswith("4 runs")

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
 
+from fbsde_reports.analysis.settings import SIZE_KEYS
 from fbsde_reports.analysis.study import Group
 
 BASELINES_TITLE = "Deep backward schemes"
@@ -18,7 +19,6 @@ BASELINES_CITATION = r"""@article{hure2020backward,
   pages = {1547--1579},
   year = {2020},
 }"""
-SIZES = ("dim", "horizon", "steps")
 SCHEMES = ("DBDP1", "DBDP2", "Deep BSDE")
 _FIXED = {"long-cosine": {"x0": 1, "mu": 0.2}, "rough-cosine": {"x0": 0.5}}
 
@@ -39,7 +39,7 @@ def cases() -> list[Case]:
     return [
         Case(
             row["problem"],
-            tuple(float(row[key]) for key in SIZES),
+            tuple(float(row[key]) for key in SIZE_KEYS),
             float(row["exact"]),
             tuple(None if row[scheme] == "fails" else row[scheme] for scheme in SCHEMES),
         )
@@ -58,7 +58,7 @@ def matches(case: Case, group: Group) -> bool:
     """A user's problem of the same name and sizes is told apart by its exact value."""
     return (
         group.instance.name == case.problem
-        and tuple(map(group.instance.number, SIZES)) == case.sizes
+        and tuple(map(group.instance.number, SIZE_KEYS)) == case.sizes
         and all(group.instance.get(k) in (own, None) for k, own in _FIXED[case.problem].items())
         and all(math.isclose(own, case.exact, abs_tol=1e-6) for own in group.scores("reference"))
     )

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fbsde_bench.records import Record
+from fbsde_reports.analysis.study import relative
 
 _MOST_POINTS = 80
 
@@ -19,6 +20,12 @@ class Band:
     seeds: NDArray[np.float64]
 
 
+def column(record: Record, name: str) -> list[float | None]:
+    if name == "relative_error":
+        return [relative(record, error) for error in column(record, "value_error")]
+    return record.curve.get(name, [])
+
+
 def band(records: Sequence[Record], x: str, y: str, after_start: bool = False) -> Band | None:
     """The seeds' curves, matched checkpoint by checkpoint, at each checkpoint's median `x`.
 
@@ -27,7 +34,7 @@ def band(records: Sequence[Record], x: str, y: str, after_start: bool = False) -
     """
     curves = []
     for record in records:
-        pairs = zip(record.curve.get(x, []), record.curve.get(y, []), strict=False)
+        pairs = zip(column(record, x), column(record, y), strict=False)
         points = [(a, b) for a, b in pairs if a is not None and b is not None]
         if points := [point for point in points if point[0] > 0 or not after_start]:
             curves.append(np.array(points))

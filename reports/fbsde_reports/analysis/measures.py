@@ -21,7 +21,9 @@ def true_metric(groups: Sequence[Group]) -> str | None:
     common = [metric for metric, count in counts.items() if count == len(finished) > 0]
     if "regret" not in common and _ranks_by_gap(groups, "control_error" in common):
         return "gap"
-    return next(iter(common or [metric for metric, count in counts.items() if count]), None)
+    best = next(iter(common or [metric for metric, count in counts.items() if count]), None)
+    relative = sum(len(group.scores("relative_error")) for group in groups)
+    return "relative_error" if best == "value_error" and relative == counts[best] else best
 
 
 def _ranks_by_gap(groups: Sequence[Group], has_control_errors: bool) -> bool:
@@ -41,10 +43,10 @@ def shown_metrics(groups: Sequence[Group], ranking: str | None) -> list[str]:
     wanted = ["gap", "control_error"] if ranking == "gap" else [ranking]
     regrets = [regret for group in groups for regret in group.scores("regret")]
     # A plot of regrets that are all rounding would show nothing.
-    vanish = ranking == "regret" and max(regrets) < RESOLUTION
+    vanish = ranking == "regret" and max(regrets, default=0) < RESOLUTION
     if vanish and any(group.scores("control_error") for group in groups):
         wanted = ["control_error"]
-    candidates = dict.fromkeys([*wanted, "value_error"])
+    candidates = dict.fromkeys(wanted + ["value_error"] * (ranking != "relative_error"))
     return [metric for metric in candidates if any(group.scores(metric) for group in groups)]
 
 

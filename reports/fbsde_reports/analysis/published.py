@@ -21,7 +21,9 @@ CITATION = """@misc{ji2022bilevel,
 TABLES = {"recursive-linear": (1, 2), "recursive-nonlinear": (3, 4)}
 """Each problem's table over dimensions and horizons, and its table over κ."""
 
-BILEVEL_SOLVERS = ("bilevel-torch", "bilevel-tf")
+BILEVEL_SOLVERS = ("bilevel-torch", "bilevel-tf", "bilevel-jax")
+"""The published method, in each framework."""
+
 CLASSICAL_SOLVER = "han-e"
 
 _MARKET = {"steps": 25, "r": 0.03, "mean_return": 0.05, "sigma": 0.1, "beta": 0.05, "x0": 100}
@@ -40,6 +42,12 @@ def follows_protocol(group: Group) -> bool:
     The exception is batch norm: the paper has it, and our main runs, which are compared, do not.
     """
     return _is_papers_problem(group.instance) and _is_papers_training(group.variant)
+
+
+def has_batch_norm_too(group: Group) -> bool:
+    plain = group.variant.without(["batch_norm"])
+    is_papers = _is_papers_problem(group.instance) and _is_papers_training(plain)
+    return is_papers and bool(group.variant.get("batch_norm")) and plain.get("kappa") == 19
 
 
 def _is_papers_problem(instance: Settings) -> bool:

@@ -70,6 +70,6 @@ def series_label(series: Series, among: Sequence[Series]) -> str:
     siblings = [
         other.groups[0].variant.without([series.key])
         for other in among
-        if other.groups[0].solver == first.solver and other.key == series.key
+        if other.groups[0].method == first.method and other.key == series.key
     ]
-    return f"{first.solver} {first.variant.describe(telling_keys(siblings))}".strip()
+    return f"{first.method} {first.variant.describe(telling_keys(siblings))}".strip()

@@ -14,6 +14,7 @@ Item = TypeVar("Item")
 Key = TypeVar("Key", bound=Hashable)
 
 BUDGET_KEYS = ("updates", "seconds")
+SIZE_KEYS = ("dim", "horizon", "steps")
 HEADLINE_KEYS = ("dim", "horizon", "kappa", "mu", "variant")
 _FIRST_KEYS = (*HEADLINE_KEYS, "preset", "batch_norm", *BUDGET_KEYS)
 _SYMBOLS = {"kappa": "κ", "mu": "μ", "nu": "ν", "horizon": "T"}
@@ -45,9 +46,13 @@ class Settings:
     def without(self, keys: Collection[str]) -> "Settings":
         return Settings(self.name, tuple(item for item in self.items if item[0] not in keys))
 
-    def describe(self, keys: Collection[str]) -> str:
+    def only(self, keys: Collection[str]) -> "Settings":
+        return Settings(self.name, tuple(item for item in self.items if item[0] in keys))
+
+    def describe(self, keys: Collection[str], digits: int | None = None) -> str:
         return ", ".join(
-            f"{symbol(key)}={show(key, self.get(key))}" for key in sorted(keys, key=key_order)
+            f"{symbol(key)}={show(key, self.get(key), digits)}"
+            for key in sorted(keys, key=key_order)
         )
 
     def order(self) -> tuple[str, list[tuple[str, float, str]]]:
@@ -75,8 +80,8 @@ def symbol(key: str) -> str:
     return _SYMBOLS.get(key, key)
 
 
-def show(key: str, value: Value) -> str:
-    """A value as one would type it. Distinct numbers never look alike."""
+def show(key: str, value: Value, digits: int | None = None) -> str:
+    """A value as one would type it. Unless rounded to `digits`, no two numbers look alike."""
     if value is None:
         return "unset"
     if isinstance(value, bool):
@@ -85,6 +90,8 @@ def show(key: str, value: Value) -> str:
         fraction = Fraction(value).limit_denominator(1000)
         if float(fraction) == value and (value < 1 or len(repr(value)) > 6):
             return str(fraction)
+    if digits and isinstance(value, float):
+        return f"{float(f'{value:.{digits}g}'):g}"
     return str(value)
 
 

@@ -1,7 +1,7 @@
 """Records sorted into groups that differ only in their seed.
 
-An *instance* is a problem with its parameters. A *method* is a solver with its parameters, less
-those tuned for each problem, so that it can be followed from one instance to the next.
+An *instance* is a problem with its parameters. A *method* is a solver, or a variant of one that a
+switch selects. A method's numeric parameters, and those that were searched, are its *setting*.
 """
 
 import math
@@ -10,42 +10,40 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from fbsde_bench.records import FAILURES, Record, Results, RunSpec
+from fbsde_bench.records import FAILURES, Record, Results, RunSpec, Tuning
+from fbsde_reports.analysis.budgets import Budget, budgets, on_one_clock
+from fbsde_reports.analysis.labels import Names
 from fbsde_reports.analysis.objectives import Objective, Yardstick
-from fbsde_reports.analysis.settings import (
-    BUDGET_KEYS,
-    HEADLINE_KEYS,
-    Settings,
-    grouped,
-    is_learning_rate,
-    solver_labels,
-    varying_keys,
-)
+from fbsde_reports.analysis.settings import Settings, grouped, varying_keys
 from fbsde_reports.analysis.statistics import median
-from fbsde_reports.rounding import counted
+from fbsde_reports.rounding import RESOLUTION, counted
 
 METRICS = {
     "regret": "regret",
     "gap": "gap to the best",
     "control_error": "control error",
     "value_error": "value error",
+    "relative_error": "relative value error",
 }
 PATH_ERRORS = {"y_error": "Error of y", "z_error": "Error of z"}
 
 
 def machine_of(record: Record) -> str:
-    provenance = record.provenance
-    return f"{provenance.hardware or 'unknown hardware'}, {counted(provenance.threads, 'thread')}"
+    """Times compare only where this is the same."""
+    hardware, threads = record.provenance.hardware or "unknown hardware", record.provenance.threads
+    return f"{hardware}, {counted(threads, 'thread')}, {record.cost.clock or 'wall'} time"
 
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """All seeds of one solver setting on one instance."""
+    """All seeds of one setting on one instance. `tuning` is the search that the setting won."""
 
     instance: Settings
     variant: Settings
-    method: Settings
+    method: str
     label: str
+    budget: Budget
+    tuning: Tuning | None
     records: list[Record]
     missing: int
     yardstick: Yardstick
@@ -70,20 +68,18 @@ class Group:
     def attempts(self) -> int:
         return len(self.finished) + len(self.failed)
 
-    @property
-    def budget(self) -> str:
-        if (seconds := self.variant.number("seconds")) is not None:
-            return f"{seconds:g} s"
-        updates = self.variant.number("updates")
-        return "" if updates is None else f"{updates:,.0f} upd."
-
     def scores(self, name: str) -> list[float]:
-        """A field of `Scores`, or the "gap", for each finished run that has it."""
-        values = (
-            self.yardstick.gap(record) if name == "gap" else getattr(record.scores, name)
-            for record in self.finished
-        )
+        """A field of `Scores` or one of `METRICS`, for each finished run that has it."""
+        values = (self._score(record, name) for record in self.finished)
         return [value for value in values if value is not None]
+
+    def _score(self, record: Record, name: str) -> float | None:
+        if name == "gap":
+            return self.yardstick.gap(record)
+        if name == "relative_error":
+            return relative(record, record.scores.value_error)
+        score: float | None = getattr(record.scores, name)
+        return score
 
     def unscored(self, metric: str | None) -> int:
         return len(self.finished) - len(self.scores(metric)) if metric else 0
@@ -111,6 +107,11 @@ class Group:
         return [time for time in times if time is not None]
 
 
+def relative(record: Record, error: float | None) -> float | None:
+    exact = abs(record.scores.reference or 0)
+    return error / exact if error is not None and exact > RESOLUTION else None
+
+
 def machines(groups: Iterable[Group]) -> list[str]:
     """The hardware of the finished runs, most used first."""
     counts = Counter(machine_of(record) for group in groups for record in group.finished)
@@ -129,44 +130,45 @@ def reference_kind(groups: Iterable[Group]) -> str:
 
 class Study:
     def __init__(self, results: Results) -> None:
-        self.grids = results.grids
-        self.stale = results.stale
-        identity = _identities([*(record.spec for record in results.records), *results.missing])
-        ordered = sorted(results.records, key=lambda record: record.spec.seed)
+        self.results = results
+        winners = [(spec, tuning) for tuning in results.tunings for spec in tuning.runs]
+        specs = [*(record.spec for record in results.records), *results.missing]
+        identity = _identities([*specs, *(spec for spec, _ in winners)])
+        ordered = sorted(on_one_clock(results), key=lambda record: record.spec.seed)
         records = grouped(ordered, lambda record: identity(record.spec))
         missing = Counter(map(identity, results.missing))
         pairs = sorted({*records, *missing}, key=lambda pair: (pair[0].order(), pair[1].order()))
-        self.tuned = {
-            solver: _tuned_keys(own) for solver, own in grouped(pairs, lambda p: p[1].name).items()
-        }
-        methods = {variant: variant.without(self.tuned[variant.name]) for _, variant in pairs}
-        labels = solver_labels(methods[variant] for _, variant in pairs)
+        won = {identity(spec): tuning for spec, tuning in winners if _took(spec, tuning)}
+        self.names = Names(pairs, won, results.tunings)
+        budget = budgets(pairs, results.calibration)
         yardsticks = {
             instance: Yardstick([record for pair in own for record in records.get(pair, [])])
             for instance, own in grouped(pairs, lambda pair: pair[0]).items()
         }
         self.groups = [
             Group(
-                instance,
-                variant,
-                methods[variant],
-                labels[methods[variant]],
-                records.get((instance, variant), []),
-                missing[instance, variant],
-                yardsticks[instance],
+                *pair,
+                self.names.methods[pair[1]],
+                self.names.labels[pair],
+                budget[pair],
+                won.get(pair),
+                records.get(pair, []),
+                missing[pair],
+                yardsticks[pair[0]],
             )
-            for instance, variant in pairs
+            for pair in pairs
         ]
         self.records = [record for group in self.groups for record in group.records]
-        self.solvers = sorted(self.tuned)
+        self.solvers = sorted({group.solver for group in self.groups})
         self.machines = machines(self.groups)
         self.attempted = [group for group in self.groups if group.attempts]
+        self.newcomers = results.calibration.solvers if results.calibration else []
+        by_method = grouped(self.attempted, lambda group: group.method)
+        order = sorted(by_method, key=lambda m: (by_method[m][0].solver not in self.newcomers, m))
+        self.methods = {method: by_method[method] for method in order}
         self.instances = grouped((group.instance for group in self.groups), lambda i: i.name)
         self.instance_keys = {
-            name: {
-                *varying_keys(set(family)),
-                *(k for k in HEADLINE_KEYS[:2] if k in family[0].keys),
-            }
+            name: {*varying_keys(set(family)), *{"dim", "horizon"}.intersection(family[0].keys)}
             for name, family in self.instances.items()
         }
 
@@ -192,12 +194,7 @@ def _identities(specs: Sequence[RunSpec]) -> Callable[[RunSpec], tuple[Settings,
     )
 
 
-def _tuned_keys(pairs: list[tuple[Settings, Settings]]) -> list[str]:
-    """One solver's keys that vary without being an axis: dropping them merges no two groups."""
-    varying = varying_keys({variant for _, variant in pairs})
-    by_problem = grouped(pairs, lambda pair: pair[0].name).values()
-    within_a_problem = {key for own in by_problem for key in varying_keys({v for _, v in own})}
-    tuned = [key for key in varying if key in BUDGET_KEYS and key not in within_a_problem]
-    with_rates = [*tuned, *filter(is_learning_rate, varying)]
-    remaining = {(instance, variant.without(with_rates)) for instance, variant in pairs}
-    return with_rates if len(remaining) == len(pairs) else tuned
+def _took(spec: RunSpec, tuning: Tuning) -> bool:
+    """A run of a sweep around the winner has only some of its values."""
+    winner = tuning.winner or {}
+    return all(spec.solver_parameters.get(key, value) == value for key, value in winner.items())

@@ -6,10 +6,10 @@ from pathlib import Path
 from urllib.parse import quote
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from latex2mathml.converter import convert
 from markupsafe import Markup, escape
 
 from fbsde_bench.records import Results
+from fbsde_bench.statement.mathml import to_mathml
 from fbsde_reports.document import Math, Number, Strong, Text, plain
 from fbsde_reports.render.bibliography import to_bibtex
 from fbsde_reports.render.output import write_file
@@ -30,6 +30,7 @@ def write(results: Results, folder: Path) -> Path:
     templates.filters.update(
         rich=_render,
         plain=plain,
+        mathml=_mathml,
         kind=lambda block: type(block).__name__,
         spans=spans,
         csv=to_csv,
@@ -48,7 +49,7 @@ def _render(text: Text) -> Markup:
         case str():
             return escape(text)
         case Math():
-            return Markup(convert(text.tex))
+            return _mathml(text.tex)
         case Strong():
             return Markup("<b>{}</b>").format(_render(text.text))
         case Number(_, None):
@@ -58,6 +59,10 @@ def _render(text: Text) -> Markup:
             return Markup(f"<span class=number>{power.replace('-', '−')}</span>")
         case _:
             return Markup().join(_render(part) for part in text)
+
+
+def _mathml(tex: str, block: bool = False) -> Markup:
+    return Markup(to_mathml(tex, block=block))
 
 
 def _data_url(content: str | bytes, media_type: str) -> str:

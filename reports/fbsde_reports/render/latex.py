@@ -7,7 +7,18 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from fbsde_bench.records import Results
-from fbsde_reports.document import Figure, Listing, Paragraph, Section, Table
+from fbsde_reports.document import (
+    Block,
+    Equation,
+    Figure,
+    Heading,
+    Listing,
+    Paragraph,
+    Section,
+    Table,
+    Text,
+    plain,
+)
 from fbsde_reports.render.bibliography import to_bibtex
 from fbsde_reports.render.latex_text import FALLBACK_MACRO, escape, render, with_fallback
 from fbsde_reports.render.output import write_tree
@@ -18,8 +29,9 @@ from fbsde_reports.sections.build import document_for
 def write(results: Results, folder: Path) -> Path:
     """Write `folder/latex/main.tex` with its tables, figures and references; return its path."""
     document = document_for(results)
+    sections = [*document.main, *document.appendix]
     files: dict[str, str | bytes] = {"references.bib": to_bibtex(document.references)}
-    for block in (block for section in document.sections for block in section.blocks):
+    for block in (block for section in sections for block in section.blocks):
         if isinstance(block, Table):
             files[f"tables/{block.name}.tex"] = to_latex(block)
         elif isinstance(block, Figure):
@@ -39,7 +51,9 @@ def write(results: Results, folder: Path) -> Path:
     files["main.tex"] = templates.get_template("main.tex").render(
         title=escape(document.title),
         fallback=FALLBACK_MACRO,
-        body="\n\n".join(map(_section, document.sections)),
+        # The first section needs no heading under the title.
+        main="\n\n".join(map(_section, document.main)).partition("\n\n")[2],
+        appendix="\n\n".join(map(_section, document.appendix)),
         has_references=bool(document.references),
     )
     write_tree(folder / "latex", files)
@@ -47,34 +61,50 @@ def write(results: Results, folder: Path) -> Path:
 
 
 def _figure(figure: Figure) -> str:
+    kind, inches = "figure*" if figure.is_wide else "figure", f"{figure.width:g}in"
     lines = [
-        r"\begin{figure}",
+        rf"\begin{{{kind}}}",
         r"\centering",
-        rf"\includegraphics[width=\ifdim\linewidth>3.3in 3.3in\else\linewidth\fi]"
+        rf"\includegraphics[width=\ifdim\linewidth>{inches} {inches}\else\linewidth\fi]"
         rf"{{figures/{figure.name}.pdf}}",
         rf"\caption{{{render(figure.caption)}}}\label{{fig:{figure.name}}}",
-        r"\end{figure}",
+        rf"\end{{{kind}}}",
     ]
     return with_fallback("\n".join(lines) + "\n")
 
 
 def _section(section: Section) -> str:
     parts = [rf"\section{{{escape(section.title)}}}"]
-    for are_figures, run in itertools.groupby(section.blocks, lambda b: isinstance(b, Figure)):
-        blocks = list(run)
-        if are_figures:
-            names = [block.name for block in blocks if isinstance(block, Figure)]
-            for start in range(0, len(names), 2):
-                pair = (rf"\halfwidth{{figures/{name}}}" for name in names[start : start + 2])
-                parts.append(r"\noindent" + r"\hfill".join(pair) + r"\bigskip")
-        for block in blocks:
-            if isinstance(block, Paragraph):
-                parts.append(render(block.text))
-            elif isinstance(block, Listing):
-                parts.append(_listing(block))
-            elif isinstance(block, Table):
-                parts.append(rf"\input{{tables/{block.name}}}")
+    for in_pairs, run in itertools.groupby(
+        section.blocks, lambda block: isinstance(block, Figure) and not block.is_wide
+    ):
+        texts = list(map(_block, run))
+        if in_pairs:
+            pairs = (texts[start : start + 2] for start in range(0, len(texts), 2))
+            texts = [r"\noindent" + r"\hfill".join(pair) + r"\medskip" for pair in pairs]
+        parts += texts
     return "\n\n".join(parts)
+
+
+def _block(block: Block) -> str:
+    match block:
+        case Paragraph():
+            return render(block.text)
+        case Heading():
+            return rf"\subsection*{{{escape(block.text)}}}"
+        case Equation():
+            return rf"\equationline{{{block.tex}}}"
+        case Listing():
+            return _listing(block)
+        case Table():
+            return rf"\input{{tables/{block.name}}}{_remark(block.remark)}"
+        case Figure():
+            share = 1 if block.is_wide else 0.485
+            return rf"\inplace{{{share}}}{{\input{{figures/{block.name}}}{_remark(block.remark)}}}"
+
+
+def _remark(text: Text) -> str:
+    return rf"\remark{{{render(text).strip()}}}" if plain(text) else ""
 
 
 def _listing(listing: Listing) -> str:

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from fbsde_reports.document import TEX_ACCENTS, Math, Number, Strong, Text
+from fbsde_reports.document import DIGIT_SPACE, TEX_ACCENTS, Math, Number, Strong, Text
 
 FALLBACK_MACRO = r"\providecommand{\fbsdeHan}[1]{[U+#1]}"
 """Prints a Chinese character's code point, unless the preamble has defined something better."""
@@ -40,9 +40,10 @@ _ESCAPES = {
     **{character: "\\" + character for character in "_%&#$"},
     # After a row's \\ these would be read as its arguments.
     **{character: f"{{{character}}}" for character in "[]*"},
+    DIGIT_SPACE: r"\hphantom{0}",
     '"': r"\texttt{\char34}",
 }
-_LONGEST_UNBROKEN = 24
+LONGEST_UNBROKEN = 24
 
 
 def _character(character: str) -> str:
@@ -63,14 +64,15 @@ def _character(character: str) -> str:
 
 
 def _word(word: str) -> str:
-    joint = r"\allowbreak{}" if len(word) > _LONGEST_UNBROKEN else ""
+    joint = r"\allowbreak{}" if len(word) > LONGEST_UNBROKEN else ""
     pieces = [_character(character) for character in word]
     # A doubled hyphen or comma would become a ligature.
     return re.sub(r"([-,])(?=\1)", r"\1{}", joint.join(pieces))
 
 
 def escape(text: str) -> str:
-    return " ".join(map(_word, re.split(r"\s", unicodedata.normalize("NFC", text))))
+    words = re.split(rf"[^\S{DIGIT_SPACE}]", unicodedata.normalize("NFC", text))
+    return " ".join(map(_word, words))
 
 
 def with_fallback(source: str) -> str:

@@ -1,16 +1,20 @@
 """A table as a file of its own: booktabs or CSV."""
 
+import csv
+import io
 import itertools
-import math
-
-import pandas as pd
+from collections.abc import Sequence
 
 from fbsde_reports.document import Cell, Table, Text, plain
-from fbsde_reports.render.latex_text import render, with_fallback
+from fbsde_reports.render import layout
+from fbsde_reports.render.latex_text import escape, render, with_fallback
+from fbsde_reports.render.layout import Part
 
-_LINES_A_PAGE = 46
-_WRAP_AFTER = 44
-_EMS_A_CHARACTER = 0.5
+# On a narrower page than a journal's, a table is turned if that makes it fit.
+_PLACE = (
+    r"\ifdim\wd0>\linewidth\ifdim\dimexpr\ht0+\dp0<\linewidth\sbox0{\rotatebox{90}{\box0}}"
+    r"\else\sbox0{\makebox[\linewidth]{\box0}}\fi\fi\usebox0"
+)
 
 
 def spans(table: Table) -> list[tuple[Text, int]]:
@@ -22,10 +26,15 @@ def spans(table: Table) -> list[tuple[Text, int]]:
 
 def to_csv(table: Table) -> str:
     """Unrounded figures, and text that no spreadsheet takes for a formula."""
-    headings = [f"{plain(c.over)} {plain(c.heading)}".strip() for c in table.columns]
-    rows = [[_csv_field(cell) for cell in row] for row in table.rows]
-    frame = pd.DataFrame(rows, columns=[_inert(heading) for heading in headings], dtype=object)
-    return frame.to_csv(index=False, lineterminator="\r\n")
+    columns: list[list[float | str]] = []
+    for column, cells in zip(table.columns, zip(*table.rows, strict=True), strict=True):
+        heading = _inert(f"{plain(column.over)} {plain(column.heading)}".strip())
+        columns.append([heading, *map(_csv_field, cells)])
+        if any(cell.notes for cell in cells):
+            columns.append([f"{heading} (notes)", *(_inert("; ".join(c.notes)) for c in cells)])
+    text = io.StringIO()
+    csv.writer(text).writerows(zip(*columns, strict=True))
+    return text.getvalue()
 
 
 def _csv_field(cell: Cell) -> float | str:
@@ -40,98 +49,82 @@ def _inert(text: str) -> str:
 
 
 def to_latex(table: Table) -> str:
-    """Floats that need booktabs and graphicx. A long table continues in further floats."""
+    """Floats that need booktabs and graphicx. A long or wide table continues in further ones."""
     floats = []
-    for part, rows in enumerate(_pages(table)):
-        caption = rf"\caption{{{render(table.caption)}}}\label{{tab:{table.name}}}"
-        if part:
-            caption = rf"\tablename~\ref{{tab:{table.name}}}, continued."
-        lines = [
-            r"\begin{table}",
-            r"\centering",
-            caption,
-            r"\par\smallskip\footnotesize\setlength{\tabcolsep}{4pt}",
-            r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
-            rf"\begin{{tabular}}{{@{{}}{_alignment(table)}@{{}}}}",
-            r"\toprule",
-            *_heading(table),
-            r"\midrule",
-            *_body(table, rows),
-            r"\bottomrule",
-            r"\end{tabular}}",
-            r"\end{table}",
-        ]
-        floats.append("\n".join(lines) + "\n")
+    caption = rf"\caption{{{render(table.caption)}}}\label{{tab:{table.name}}}"
+    for part in layout.parts(table):
+        kind = "table" if part.limit == layout.COLUMN else "table*"
+        shown = [c for c, room in zip(part.table.columns, part.widths, strict=True) if room]
+        alignment = "".join("r" if column.numeric else "l" for column in shown)
+        for rows in layout.floats(part):
+            lines = [
+                rf"\begin{{{kind}}}",
+                r"\centering",
+                caption,
+                r"\par\smallskip\fontsize{8}{9.6}\selectfont"
+                rf"\setlength{{\tabcolsep}}{{{part.gap / 2:g}pt}}",
+                rf"\sbox0{{\begin{{tabular}}{{@{{}}{alignment}@{{}}}}",
+                r"\toprule",
+                *_heading(part),
+                r"\midrule",
+                *_body(part, rows),
+                r"\bottomrule",
+                r"\end{tabular}}",
+                _PLACE,
+                rf"\end{{{kind}}}",
+            ]
+            floats.append("\n".join(lines) + "\n")
+            caption = rf"{{\small\tablename~\ref{{tab:{table.name}}}, continued.}}"
     return with_fallback("".join(floats))
 
 
-def _length(cell: Cell) -> int:
-    # A character that the fonts lack is printed as its code point, eight characters long.
-    return sum(8 if ord(character) > 0x2FFF else 1 for character in plain(cell.text))
-
-
-def _wraps(table: Table, column: int) -> bool:
-    return any(_length(row[column]) > _WRAP_AFTER for row in table.rows)
-
-
-def _alignment(table: Table) -> str:
-    return "".join(
-        "r" if column.numeric and not _wraps(table, index) else "l"
-        for index, column in enumerate(table.columns)
-    )
-
-
-def _heading(table: Table) -> list[str]:
+def _heading(part: Part) -> list[str]:
     lines = []
+    table = part.table.select([index for index, room in enumerate(part.widths) if room])
     if spanning := spans(table):
         ends = itertools.accumulate(width for _, width in spanning)
         cells = (rf"\multicolumn{{{width}}}{{c}}{{{render(over)}}}" for over, width in spanning)
         rules = (
-            rf"\cmidrule(lr){{{end - width + 1}-{end}}}"
+            rf"\cmidrule(l){{{end - width + 1}-{end}}}"
             for (over, width), end in zip(spanning, ends, strict=True)
             if over
         )
         lines += [" & ".join(cells) + r" \\", "".join(rules)]
-    return [*lines, " & ".join(render(column.heading) for column in table.columns) + r" \\"]
+    return [*lines, _row(part, [Cell(column.heading) for column in part.table.columns], "b")]
 
 
-def _body(table: Table, rows: list[int]) -> list[str]:
-    lines = []
+def _body(part: Part, rows: list[int]) -> list[str]:
+    table, lines = part.table, []
     has_blocks = any(table.repeated_stubs(index) for index in rows)
+    is_stacked = not table.stubs and any(part.lines(index) > 1 for index in rows)
     for index in rows:
-        repeated = table.repeated_stubs(index) if index != rows[0] else 0
-        if has_blocks and not repeated and index != rows[0]:
-            lines.append(r"\addlinespace")
-        cells = [""] * repeated + [_latex_cell(cell) for cell in table.rows[index][repeated:]]
-        lines.append(" & ".join(cells) + r" \\")
+        is_first, is_new = index == rows[0], layout.starts_block(table, index)
+        if table.totals and index == len(table.rows) - table.totals:
+            lines.append(r"\midrule")
+        elif is_new and not is_first and (has_blocks or is_stacked or table.banded):
+            lines.append(r"\addlinespace[3pt]")
+        if table.banded and (is_new or is_first):
+            band = _boxed(Cell(layout.band(table, index)), part.limit, False, "t")
+            count = len(table.columns) - table.stubs
+            lines.append(rf"\multicolumn{{{count}}}{{@{{}}l@{{}}}}{{\itshape {band}}} \\")
+        repeated = 0 if is_first else table.repeated_stubs(index)
+        lines.append(_row(part, [*[Cell("")] * repeated, *table.rows[index][repeated:]], "t"))
     return lines
 
 
-def _latex_cell(cell: Cell) -> str:
-    if _length(cell) <= _WRAP_AFTER:
-        return render(cell.text)
-    width = _WRAP_AFTER * _EMS_A_CHARACTER
-    return rf"\parbox[t]{{{width:g}em}}{{\raggedright {render(cell.text)}\strut}}"
+def _row(part: Part, cells: Sequence[Cell], anchor: str) -> str:
+    placed = zip(cells, part.widths, part.table.columns, strict=True)
+    boxes = (_boxed(cell, room, column.numeric, anchor) for cell, room, column in placed if room)
+    return " & ".join(boxes) + r" \\"
 
 
-def _pages(table: Table) -> list[list[int]]:
-    """Row numbers for each float, broken between blocks of rows where that is possible."""
-    heights = [max(math.ceil(_length(c) / _WRAP_AFTER) for c in row) or 1 for row in table.rows]
-    blocks: list[list[int]] = []
-    for index, height in enumerate(heights):
-        if table.repeated_stubs(index) and (
-            sum(heights[i] for i in blocks[-1]) + height <= _LINES_A_PAGE
-        ):
-            blocks[-1].append(index)
-        else:
-            blocks.append([index])
-    pages: list[list[int]] = []
-    used = math.inf
-    for block in blocks:
-        needed = sum(heights[index] for index in block) + 0.5 * bool(table.stubs)
-        if used + needed > _LINES_A_PAGE:
-            pages.append([])
-            used = 0
-        pages[-1] += block
-        used += needed
-    return pages
+def _boxed(cell: Cell, room: float, numeric: bool, anchor: str) -> str:
+    lines = [render(cell.text), *map(escape, cell.notes)]
+    if max(map(layout.width, (cell.text, *cell.notes))) > room:
+        side = r"\raggedleft" if numeric else r"\raggedright"
+        text = r"\\".join(lines)
+        return rf"\parbox[{anchor}]{{{room:.1f}pt}}{{{side}\strut {text}\strut}}"
+    if not cell.notes:
+        return lines[0]
+    stack = r"\\".join(lines)
+    return rf"\begin{{tabular}}[t]{{@{{}}{'r' if numeric else 'l'}@{{}}}}{stack}\end{{tabular}}"

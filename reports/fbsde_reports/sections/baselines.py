@@ -50,12 +50,13 @@ def _table(found: dict[Case, list[Group]]) -> Table:
         f"y₀ on {name}, in d dimensions with horizon T and N steps: the mean and the standard"
         " deviation (s.d.) of our finished runs, beside the mean of 10 runs in"
         f" {baselines.CREDIT}. DBDP1 and DBDP2 are their two backward schemes. The error is that of"
-        " the mean, relative to the exact value. Networks and budgets are not matched to theirs."
-        + " For d = 5 they give 0.87715 as exact, which is not the value of their solution."
-        * any((case.problem, case.sizes[0]) == _MISPRINT for case in found)
-        + cells.warning_note(groups)
+        " the mean, relative to the exact value." + cells.warning_note(groups)
     )
-    table = Table(f"hure-pham-warin-{name}", caption, columns, rows, stubs=2)
+    remark = "Networks and budgets are not matched to theirs." + (
+        " For d = 5 they give 0.87715 as exact, which is not the value of their solution."
+        * any((case.problem, case.sizes[0]) == _MISPRINT for case in found)
+    )
+    table = Table(f"hure-pham-warin-{name}", caption, columns, rows, stubs=2, remark=remark)
     return table.without_constant_columns("Instance", "Exact", "Runs")
 
 

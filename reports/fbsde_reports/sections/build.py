@@ -1,32 +1,40 @@
 """Records to a document, once for all formats."""
 
+import itertools
 import re
 import unicodedata
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 from fbsde_bench.records import Results
 from fbsde_reports.analysis import published
 from fbsde_reports.analysis.baselines import BASELINES_CITATION, BASELINES_TITLE
-from fbsde_reports.analysis.ranking import contests
+from fbsde_reports.analysis.contests import contests
 from fbsde_reports.analysis.study import Study
-from fbsde_reports.document import Document, Figure, Section, Table
+from fbsde_reports.document import Block, Document, Figure, Section, Table
 from fbsde_reports.sections import (
     answer,
     baselines,
     cautions,
     convergence,
-    costs,
     frameworks,
+    guide,
     objectives,
     paper,
     path_errors,
     paths,
     profiles,
+    progress,
     rankings,
     reproduce,
+    scaling,
+    statements,
+    summary,
     sweeps,
+    tuning,
 )
+from fbsde_reports.sections.pages import MAIN_PAGES, page_count
 from fbsde_reports.sections.references import references
 
 _LONGEST_NAME = 60
@@ -42,20 +50,34 @@ def document_for(results: Results) -> Document:
 def _build(study: Study) -> Document:
     problems = contests(study)
     against_baselines = baselines.section(study)
-    sections = [
+    paper_tables, paper_figures, other_frameworks = paper.sections(study)
+    kappa_and_mu, other_settings = sweeps.sections(study, problems)
+    main = [
         answer.section(study, problems),
-        paper.section(study),
-        against_baselines,
-        objectives.section(study, problems),
-        convergence.section(study),
-        path_errors.section(study, problems),
-        sweeps.section(study, problems),
-        costs.progress_section(study, problems),
-        costs.scaling_section(study, problems),
-        frameworks.section(study),
-        paths.section(study, problems),
-        profiles.section(study, problems),
+        guide.terms(study, problems),
+        guide.conditions(study, problems),
+    ]
+    instances, stated = summary.section(study, problems), statements.section(study)
+    curves = progress.section(study, problems)
+    # In this order, each of these joins the main part if there is room for it.
+    wanted = [paper_tables, paper_figures, against_baselines, instances, kappa_and_mu]
+    wanted += [curves, stated] if study.newcomers else [stated]
+    wanted.append(convergence.section(study))
+    appendix: list[Section] = []
+    for section in (section for section in wanted if section.blocks):
+        (main if page_count([*main, section]) <= MAIN_PAGES else appendix).append(section)
+    appendix += [
+        tuning.section(study),
         rankings.section(study, problems),
+        *[curves] * (not study.newcomers),
+        other_frameworks,
+        frameworks.section(study),
+        objectives.section(study, problems),
+        path_errors.section(study, problems),
+        other_settings,
+        scaling.section(study, problems),
+        profiles.section(study, problems),
+        paths.section(study, problems),
         cautions.section(study),
         reproduce.unfinished_section(study, problems),
         reproduce.section(study),
@@ -65,10 +87,12 @@ def _build(study: Study) -> Document:
         _cite(citations, published.CITATION, published.ARXIV)
     if against_baselines.blocks:
         _cite(citations, BASELINES_CITATION, BASELINES_TITLE)
-    titles = dict.fromkeys(grid.title for grid in study.grids if grid.title)
+    titles = dict.fromkeys(grid.title for grid in study.results.grids if grid.title)
+    taken: set[tuple[type, str]] = set()
     return Document(
         "; ".join(titles) or "fbsde-bench results",
-        _with_file_names([section for section in sections if section.blocks]),
+        _with_file_names(main, taken),
+        _with_file_names(appendix, taken),
         references(citations),
     )
 
@@ -79,21 +103,21 @@ def _cite(citations: list[str], citation: str, sign: str) -> None:
         citations.append(citation)
 
 
-def _with_file_names(sections: list[Section]) -> list[Section]:
+def _with_file_names(sections: Sequence[Section], taken: set[tuple[type, str]]) -> list[Section]:
     """Give each table and figure a name that is its own and is safe as a file's."""
-    taken: set[tuple[type, str]] = set()
 
-    def named(block: Table | Figure) -> Table | Figure:
-        letters = unicodedata.normalize("NFKD", block.name).encode("ascii", "ignore").decode()
-        name = stem = "-".join(re.findall("[a-z0-9]+", letters.lower()))[:_LONGEST_NAME]
-        copy = 1
-        while (type(block), name) in taken:
-            copy += 1
-            name = f"{stem}-{copy}"
+    def named(block: Block) -> Block:
+        if not isinstance(block, Table | Figure):
+            return block
+        name = next(name for name in _file_names(block.name) if (type(block), name) not in taken)
         taken.add((type(block), name))
         return replace(block, name=name)
 
-    return [
-        Section(s.title, [named(b) if isinstance(b, Table | Figure) else b for b in s.blocks])
-        for s in sections
-    ]
+    return [Section(s.title, list(map(named, s.blocks))) for s in sections if s.blocks]
+
+
+def _file_names(name: str) -> Iterator[str]:
+    letters = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
+    stem = "-".join(re.findall("[a-z0-9]+", letters.lower()))[:_LONGEST_NAME]
+    yield stem
+    yield from (f"{stem}-{copy}" for copy in itertools.count(2))

@@ -4,7 +4,7 @@ from fbsde_reports.analysis.measures import is_misleading
 from fbsde_reports.analysis.objectives import claim_error, claims_wrongly
 from fbsde_reports.analysis.settings import grouped
 from fbsde_reports.analysis.statistics import estimate
-from fbsde_reports.analysis.study import Group, Study
+from fbsde_reports.analysis.study import Study
 from fbsde_reports.analysis.warnings import summarised
 from fbsde_reports.document import Cell, Column, Paragraph, Section, Strong, Table, Text
 from fbsde_reports.rounding import counted, listed, significant
@@ -15,9 +15,7 @@ _LONGEST_WARNING = 600
 
 
 def paragraphs(study: Study) -> list[Paragraph]:
-    misleading = grouped(filter(is_misleading, study.attempted), lambda group: group.solver)
-    texts = [_misleading(study, groups) for groups in misleading.values()]
-    texts += [_wrong_claims(study), _warned(study)]
+    texts = [_misleading(study), _wrong_claims(study), _warned(study)]
     return [Paragraph(text, warning=True) for text in texts if text]
 
 
@@ -29,7 +27,7 @@ def _warned(study: Study) -> Text:
     problems = list(grouped(groups, lambda group: group.instance.name))
     return [
         Strong(f"* {runs} finished with a warning"),
-        f", on {listed(problems)}. The section “{_TITLE}” gives the reasons to distrust them.",
+        f", on {listed(problems)}. The appendix “{_TITLE}” gives the reasons to distrust them.",
     ]
 
 
@@ -73,17 +71,22 @@ def section(study: Study) -> Section:
     return Section(_TITLE, [table.without_constant_columns("Problem", "Solver")])
 
 
-def _misleading(study: Study, groups: list[Group]) -> Text:
+def _misleading(study: Study) -> Text:
+    groups = list(filter(is_misleading, study.attempted))
+    if not groups:
+        return ""
     worst = max(groups, key=lambda group: estimate(group.scores("regret")).median)
-    spared = {g.instance for g in study.attempted if g.solver == worst.solver and g not in groups}
-    always = list(dict.fromkeys(g.instance.name for g in groups if g.instance not in spared))
-    sometimes = [name for name in grouped(groups, lambda g: g.instance.name) if name not in always]
-    places = [f"on {listed(always)}"] if always else []
-    if sometimes:
-        places.append(f"at some of its settings on {listed(sometimes)}")
+    cases = []
+    for method, own in grouped(groups, lambda group: group.method).items():
+        spared = {group.instance for group in study.methods[method] if group not in own}
+        always = list(dict.fromkeys(g.instance.name for g in own if g.instance not in spared))
+        sometimes = [name for name in grouped(own, lambda g: g.instance.name) if name not in always]
+        places = [f"on {listed(always)}"] * bool(always)
+        places += [f"at some of its settings on {listed(sometimes)}"] * bool(sometimes)
+        cases.append(f"{method} {', and '.join(places)}")
     return [
-        Strong(f"† {worst.solver} looks converged but is not optimal"),
-        f" {', and '.join(places)}. At worst, {worst.label} on",
+        Strong("† Looks converged but is not optimal:"),
+        f" {'; '.join(cases)}. At worst, {worst.label} on",
         f" {study.title(worst.instance)} has its two forms of y₀ only ",
         significant(estimate(worst.scores("distance")).median),
         " apart, yet a regret of ",

@@ -1,27 +1,33 @@
 """Table cells and phrases that several sections share."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
+from fbsde_reports.analysis.budgets import span
 from fbsde_reports.analysis.measures import is_misleading
 from fbsde_reports.analysis.objectives import FAR_CLAIM, claims_wrongly
 from fbsde_reports.analysis.ranking import Standing
+from fbsde_reports.analysis.settings import grouped
 from fbsde_reports.analysis.statistics import coverage, estimate, median
-from fbsde_reports.analysis.study import Group, Study, machines, reference_kind
+from fbsde_reports.analysis.study import Group, Study, machines, reference, reference_kind
 from fbsde_reports.document import Cell, Number, Strong, Text
 from fbsde_reports.rounding import (
     counted,
     error_cell,
+    listed,
     number_cell,
     real_error,
     significant,
     to_uncertainty,
 )
 
-SELECTION_WARNING = "Picking the best setting on the seeds that are reported flatters it."
-GAP_NOTE = (
-    " The gap is how far a control's objective falls short of the best that any run found on that"
-    " instance, so the best run's gap is 0."
-)
+SHORT_NAMES = {
+    "regret": "regret",
+    "gap": "gap",
+    "control_error": "control error",
+    "value_error": "value error",
+    "relative_error": "rel. error",
+    None: "value",
+}
 
 
 def shortened(text: str, longest: int) -> str:
@@ -40,8 +46,12 @@ def rank_cell(standing: Standing) -> Cell:
 
 
 def method_cell(group: Group) -> Cell:
-    marks = "†" * is_misleading(group) + "‡" * _has_wrong_claim(group) + warning_mark(group)
-    return Cell(f"{group.label} {marks}" if marks else group.label)
+    return Cell(f"{group.label} {marks([group])}".strip())
+
+
+def marks(groups: Sequence[Group]) -> str:
+    signs = {"†": is_misleading, "‡": _has_wrong_claim, "*": warning_mark}
+    return "".join(sign for sign, applies in signs.items() if any(map(applies, groups)))
 
 
 def _has_wrong_claim(group: Group) -> bool:
@@ -57,10 +67,11 @@ def warning_note(groups: Iterable[Group]) -> str:
 
 
 def marks_note(groups: Sequence[Group]) -> str:
-    """Explains the marks of `method_cell`."""
-    claim = f" ‡ marks a claimed value more than {FAR_CLAIM:.0%} from the objective."
+    """Explains `marks`."""
+    claim = f" ‡ marks a reported value more than {FAR_CLAIM:.0%} from the true one."
     return (
-        " † marks a small distance with a large regret." * any(map(is_misleading, groups))
+        " † marks a method that looks converged but is not optimal."
+        * any(map(is_misleading, groups))
         + claim * any(map(_has_wrong_claim, groups))
         + warning_note(groups)
     )
@@ -87,6 +98,16 @@ def value_cell(group: Group) -> Cell:
     middle = estimate(values).median
     doubt = max((max(values) - min(values)) / 2, median(group.scores("value_se")) or 0)
     return Cell(to_uncertainty(middle, doubt or None), middle)
+
+
+def reference_cell(groups: Iterable[Group]) -> Cell:
+    return number_cell(reference(groups), 5)
+
+
+def reference_note(groups: Iterable[Group]) -> str:
+    names = {"N-step": "with the same time steps", "continuous": "in continuous time"}
+    kind = names.get(reference_kind(groups))
+    return f" The reference is the solution {kind}." if kind else ""
 
 
 def objective_cell(group: Group) -> Cell:
@@ -127,6 +148,15 @@ def interval_note(groups: Iterable[Group]) -> str:
     return f"Low to high is {kind}; its chance of holding the true median is {', '.join(chances)}."
 
 
+def coinciding(errors: Mapping[str, Sequence[float]]) -> list[list[str]]:
+    """The methods in sets whose errors agree to three digits, seed by seed."""
+    return list(grouped(errors, lambda method: repr([f"{e:.2e}" for e in errors[method]])).values())
+
+
+def coincidence_note(alike: Iterable[list[str]]) -> str:
+    return "".join(f" The final errors of {listed(own, 9)} coincide." for own in alike if own[1:])
+
+
 def timing_note(study: Study, groups: Iterable[Group], machine: str) -> str:
     if len(study.machines) == 1:
         return ""
@@ -157,8 +187,11 @@ def euler_note(groups: Iterable[Group]) -> str:
 
 
 def budget_note(groups: Iterable[Group]) -> str:
-    budgets = dict.fromkeys((group.solver, group.budget) for group in groups if group.budget)
-    if len({budget for _, budget in budgets}) < 2:
-        return ""
-    each = "; ".join(f"{solver} {budget}" for solver, budget in budgets)
-    return f" Budgets differ ({each})."
+    """Gives the budgets if they differ."""
+    by_method = grouped(groups, lambda group: group.method)
+    ranges = {method: span([group.budget for group in own]) for method, own in by_method.items()}
+    alike = grouped(ranges, ranges.__getitem__)
+    if len(alike) > 1:
+        each = (f"{text or 'none'} for {listed(sorted(own))}" for text, own in alike.items())
+        return f" Budgets: {'; '.join(each)}."
+    return "".join(f" Budgets: {text}." for text in alike if " to " in text)

@@ -42,17 +42,6 @@ def section(study: Study) -> Section:
     return Section("Convergence in the time step", [*blocks, *filter(None, figures)])
 
 
-def summaries(study: Study) -> list[Paragraph]:
-    """For the first screen: how much of an error is the scheme's, where that can be told."""
-    found: dict[str, Paragraph] = {}
-    for line in (line for lines in refinements(study.attempted) for line in lines):
-        if isinstance(line.outcome, Extrapolation) and line.exact is not None:
-            instance = line.groups[0].instance
-            opening = Strong(f"Time steps on {study.title(instance, ['steps'])}.")
-            found.setdefault(instance.name, Paragraph([opening, " ", _finding(line)]))
-    return list(found.values())
-
-
 def _finding(line: Refinement) -> Text:
     levels, outcome = list(line.levels.values()), line.outcome
     if isinstance(outcome, Extrapolation):

@@ -11,7 +11,7 @@ from fbsde_reports.analysis.statistics import estimate
 from fbsde_reports.analysis.study import PATH_ERRORS, Study
 from fbsde_reports.document import Figure, plain
 from fbsde_reports.rounding import RESOLUTION, significant
-from fbsde_reports.sections.plotting import DASHES, Panels, panels, solver_style
+from fbsde_reports.sections.plotting import DASHES, Panels, method_style, panels
 from fbsde_reports.sections.scales import ZERO_NOTE, LogScale, draw_ranges, parameter_x
 
 _MOST_LINES = 6
@@ -39,7 +39,7 @@ def figure(study: Study, every: Sequence[Refinement]) -> Figure | None:
     rows = {heading: row for heading, row in rows.items() if any(row)}
     score, title = lines[0].score, study.title(groups[0].instance, ["steps"])
     has_zero = False
-    with panels(1 + len(rows)) as drawing:
+    with panels(title, 1 + len(rows)) as drawing:
         _draw_values(drawing, lines, list(styles.values()))
         for (axes,), (heading, row) in zip(drawing.axes[1:], rows.items(), strict=True):
             slope = [] if heading in PATH_ERRORS.values() else _first_order(row)
@@ -53,36 +53,37 @@ def figure(study: Study, every: Sequence[Refinement]) -> Figure | None:
                 drawing.name("slope of order 1", _SLOPE)
         parameter_x(drawing.axes[-1][0], "steps", map(steps_of, groups), 40)
         drawing.titles(["Time steps N"], [score.capitalize(), *rows])
-        drawing.heading(title)
         against = "the exact value" if has_exact else "the extrapolated value"
         caption = (
             f"The {score} on {title} against the number of time steps: mean over seeds, with bars"
             " of one standard error."
             + f" The second panel has its distance from {against}, on logarithmic axes."
             * any(map(_errors, lines))
-            + " The three points that gave that value lie on a line by construction."
-            * (any(map(_errors, lines)) and not has_exact)
             + " The errors of y and z are relative L² errors along exact paths: median and range."
             * any(heading in rows for heading in PATH_ERRORS.values())
+            + ZERO_NOTE * has_zero
+        )
+        remark = (
+            " The three points that gave the extrapolated value lie on a line by construction."
+            * (any(map(_errors, lines)) and not has_exact)
             + f" {len(lines)} of {len(candidates)} methods are drawn."
             * (len(lines) < len(candidates))
             + " Failed runs are not in the means." * any(group.failed for group in groups)
-            + ZERO_NOTE * has_zero
         )
-        return drawing.finish(f"convergence-{groups[0].instance.name}", caption)
+        return drawing.finish(f"convergence-{groups[0].instance.name}", caption, remark)
 
 
 def _styles(study: Study, lines: Sequence[Refinement]) -> dict[int, dict[str, Any]]:
-    """The style of each line that is drawn. Every solver gets one before any gets a second."""
+    """The style of each line that is drawn. Every method gets one before any gets a second."""
     drawn: Counter[str] = Counter()
     turns = []
     for index, line in enumerate(lines):
-        solver = line.groups[0].solver
-        turns.append((drawn[solver], index, solver))
-        drawn[solver] += 1
+        method = line.groups[0].method
+        turns.append((drawn[method], index, method))
+        drawn[method] += 1
     return {
-        index: {**solver_style(solver, study.solvers), "linestyle": DASHES[turn]}
-        for turn, index, solver in sorted(turns)[: max(_MOST_LINES, len(drawn))]
+        index: {**method_style(study, method), "linestyle": DASHES[turn]}
+        for turn, index, method in sorted(turns)[: max(_MOST_LINES, len(drawn))]
         if turn < len(DASHES)
     }
 

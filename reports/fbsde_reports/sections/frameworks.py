@@ -1,25 +1,28 @@
-"""The same algorithm in torch and in TensorFlow."""
+"""The published algorithm in torch and in the other frameworks."""
 
 from fbsde_reports.analysis.published import BILEVEL_SOLVERS
-from fbsde_reports.analysis.settings import BUDGET_KEYS, is_learning_rate, varying_keys
+from fbsde_reports.analysis.settings import BUDGET_KEYS, grouped, is_learning_rate, varying_keys
 from fbsde_reports.analysis.statistics import median
 from fbsde_reports.analysis.study import Group, Study, machines
 from fbsde_reports.document import Block, Cell, Column, Figure, Section, Table
-from fbsde_reports.rounding import error_cell, number_cell
+from fbsde_reports.rounding import error_cell, listed, number_cell
 from fbsde_reports.sections import cells
-from fbsde_reports.sections.plotting import panels, solver_style
+from fbsde_reports.sections.plotting import label, method_style, panels
 from fbsde_reports.sections.scales import ZERO_NOTE, LogScale, draw_ranges
 
-Pair = tuple[Group, Group]
+Twins = list[Group]
+"""A setting in torch, and then its like in the other frameworks."""
 
 
 def section(study: Study) -> Section:
-    torch, tensorflow = ([g for g in study.attempted if g.solver == s] for s in BILEVEL_SOLVERS)
-    pairs = [(twin, group) for group in tensorflow if (twin := _twin(group, torch))]
+    torch = [group for group in study.attempted if group.solver == BILEVEL_SOLVERS[0]]
+    others = [group for group in study.attempted if group.solver in BILEVEL_SOLVERS[1:]]
+    found = grouped(others, lambda group: _twin(group, torch))
+    sets = [[twin, *own] for twin, own in found.items() if twin]
     blocks: list[Block] = []
-    if found := machines(group for pair in pairs for group in pair):
-        blocks = [_table(study, pairs, found[0]), _figure(study, pairs, found[0])]
-    return Section("torch against TensorFlow", blocks)
+    if used := machines(group for twins in sets for group in twins):
+        blocks = [_table(study, sets, used[0]), _figure(study, sets, used[0])]
+    return Section("The frameworks compared", blocks)
 
 
 def _differences(first: Group, second: Group) -> list[str]:
@@ -45,66 +48,66 @@ def _milliseconds(group: Group, machine: str) -> list[float]:
     ]
 
 
-def _table(study: Study, pairs: list[Pair], machine: str) -> Table:
+def _table(study: Study, sets: list[Twins], machine: str) -> Table:
     rows = []
-    for number, pair in enumerate(pairs, 1):
-        rates = list(filter(is_learning_rate, _differences(*pair)))
-        for group in pair:
+    for twins in sets:
+        rates = {k for other in twins for k in _differences(twins[0], other) if is_learning_rate(k)}
+        for group in twins:
             setups = (record.cost.setup_seconds for record in group.finished_on(machine))
             rows.append(
                 [
-                    Cell(str(number), number),
                     Cell(study.title(group.instance)),
                     cells.method_cell(group),
-                    Cell(group.variant.describe(rates) or "–"),
+                    Cell(group.variant.describe(rates, 3) or "–"),
                     *cells.estimate_cells(group.errors("value_error")),
                     error_cell(median(group.errors("regret"))),
                     number_cell(median(_milliseconds(group, machine))),
                     number_cell(median([setup for setup in setups if setup is not None])),
-                    Cell(group.budget or "–"),
+                    Cell(str(group.budget) or "–"),
                 ]
             )
     columns = [
-        *(Column(heading, numeric=False) for heading in ("Pair", "Instance", "Method", "Differs")),
+        *(Column(heading, numeric=False) for heading in ("Instance", "Method", "Differs")),
         *(Column(heading, "Value error") for heading in ("Median", "Low", "High")),
         *map(Column, ("Regret", "Update (ms)", "Set-up (s)", "Budget")),
     ]
-    groups = [group for pair in pairs for group in pair]
+    groups = [group for twins in sets for group in twins]
     caption = (
-        "The bi-level method in both frameworks: medians over seeds. Set-up is importing, tracing"
-        f" and compiling. {cells.interval_note(groups)}{cells.timing_note(study, groups, machine)}"
-        + cells.marks_note(groups)
+        "The bi-level method in each framework: medians over seeds. Set-up is importing, tracing"
+        f" and compiling.{cells.marks_note(groups)}"
     )
-    return Table("frameworks", caption, columns, rows, stubs=2).without_empty_columns()
+    remark = cells.timing_note(study, groups, machine)
+    table = Table("frameworks", caption, columns, rows, stubs=1, banded=True, remark=remark)
+    return table.without_constant_columns("Budget")
 
 
-def _figure(study: Study, pairs: list[Pair], machine: str) -> Figure:
-    groups = [group for pair in pairs for group in pair]
+def _figure(study: Study, sets: list[Twins], machine: str) -> Figure:
+    groups = [group for twins in sets for group in twins]
     rows = {
         "Value error": {group: group.errors("value_error") for group in groups},
         "Time an update (ms)": {group: _milliseconds(group, machine) for group in groups},
     }
-    has_zero = False
-    with panels(2) as figure:
+    problems = list(dict.fromkeys(group.instance.name for group in groups))
+    instances = [twins[0].instance for twins in sets]
+    names = [own.name if problems[1:] else study.place(own) for own in instances]
+    is_crowded, has_zero = len(sets) > 3, False
+    with panels(listed(problems, 3), 2, height=2.6 + 0.9 * is_crowded) as figure:
         for (axes,), seeds in zip(figure.axes, rows.values(), strict=True):
             scale = LogScale([axes], (value for values in seeds.values() for value in values))
             has_zero |= scale.has_zero
-            for side, solver in enumerate(BILEVEL_SOLVERS):
-                style = {**solver_style(solver, study.solvers), "linestyle": ""}
-                points = [
-                    (n + 0.88 + 0.24 * side, seeds[pair[side]]) for n, pair in enumerate(pairs)
-                ]
-                draw_ranges(axes, points, style, scale)
-                figure.name(solver, style)
-            axes.set_xticks(range(1, len(pairs) + 1, 1 + len(pairs) // 12))
-            axes.set_xlim(0.5, len(pairs) + 0.5)
-        figure.titles(["Pair"], rows)
+            for place, twins in enumerate(sets):
+                for side, group in enumerate(twins):
+                    style = {**method_style(study, group.method), "linestyle": ""}
+                    x = place + 0.6 * (side + 0.5) / len(twins) - 0.3
+                    draw_ranges(axes, [(x, seeds[group])], style, scale)
+                    figure.name(group.method, style)
+            texts = [label(name, 22 if is_crowded else 45 // len(sets)) for name in names]
+            axes.set_xticks(range(len(sets)), texts, rotation=90 * is_crowded)
+            axes.set_xlim(-0.5, len(sets) - 0.5)
+        figure.titles([""], rows)
         caption = (
-            "torch against TensorFlow, for the pairs of runs numbered in the table of both"
-            " frameworks: median and range over seeds."
-            + cells.budget_note(groups)
-            + cells.timing_note(study, groups, machine)
-            + cells.failure_note(groups)
-            + ZERO_NOTE * has_zero
+            f"The bi-level method in each framework, on {listed(problems, 12)}: median and range"
+            f" over seeds.{cells.budget_note(groups)}{ZERO_NOTE * has_zero}"
         )
-        return figure.finish("frameworks", caption)
+        remark = cells.timing_note(study, groups, machine) + cells.failure_note(groups)
+        return figure.finish("frameworks", caption, remark)

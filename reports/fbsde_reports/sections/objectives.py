@@ -1,7 +1,7 @@
 """The true objective of each method's control, beside the value that the method claims."""
 
-from fbsde_reports.analysis.objectives import claim_error
-from fbsde_reports.analysis.ranking import Contest
+from fbsde_reports.analysis.contests import Contest, Problems
+from fbsde_reports.analysis.objectives import claim_error, claims_wrongly
 from fbsde_reports.analysis.statistics import median
 from fbsde_reports.analysis.study import Group, Study
 from fbsde_reports.document import Cell, Column, Section, Table
@@ -11,7 +11,7 @@ from fbsde_reports.sections import cells
 _SENSES = {"min": "minimised", "max": "maximised", None: "unknown"}
 
 
-def section(study: Study, problems: dict[str, list[Contest]]) -> Section:
+def section(study: Study, problems: Problems) -> Section:
     tables = []
     for problem in problems.values():
         if contests := list(filter(_has_objectives, problem)):
@@ -20,7 +20,11 @@ def section(study: Study, problems: dict[str, list[Contest]]) -> Section:
 
 
 def _has_objectives(contest: Contest) -> bool:
-    return contest.metric == "gap" or any(group.scores("objective") for group in contest.groups)
+    """Where the regret ranks, the objective is of interest only beside a claim that is wrong."""
+    finished = [record for group in contest.groups for record in group.finished]
+    if contest.metric == "regret":
+        return any(map(claims_wrongly, finished))
+    return contest.metric == "gap" or any(r.scores.objective is not None for r in finished)
 
 
 def _table(study: Study, contests: list[Contest]) -> Table:
@@ -28,7 +32,7 @@ def _table(study: Study, contests: list[Contest]) -> Table:
     groups = [group for contest in contests for group in contest.groups]
     rows = [
         [
-            Cell(study.place(group.instance) or "–"),
+            Cell(study.place(group.instance) or name),
             cells.method_cell(group),
             *_figures(group),
             Cell(_SENSES[group.yardstick.sense]),
@@ -51,7 +55,7 @@ def _table(study: Study, contests: list[Contest]) -> Table:
     caption = (
         f"The objective of each method's control on {name}, found from the control alone: medians"
         " over seeds, with the Monte Carlo standard error (s.e.) of the median run."
-        + cells.GAP_NOTE * has_gaps
+        + " The gap is to the best objective that any run found on the instance." * has_gaps
         + " Its s.e. is that of the difference on common paths." * (has_gaps and is_paired)
         + " The claimed value rests on the method's own y and z; its excess is the claim less the"
         " objective."
@@ -60,7 +64,7 @@ def _table(study: Study, contests: list[Contest]) -> Table:
         * any(group.unscored("gap" if has_gaps else "objective") for group in groups)
         + cells.marks_note(groups)
     )
-    table = Table(f"objective-{name}", caption, columns, rows, stubs=1)
+    table = Table(f"objective-{name}", caption, columns, rows, stubs=1, banded=True)
     return table.without_constant_columns("Instance", "Sense", "Runs")
 
 

@@ -14,9 +14,10 @@ from fbsde_reports.sections.paper_tables import grid_table, kappa_table
 _SHOWN_HORIZON = {"recursive-linear": 1.0, "recursive-nonlinear": 0.5}
 
 
-def section(study: Study) -> Section:
-    tables: dict[str, list[Table]] = {solver: [] for solver in published.BILEVEL_SOLVERS}
-    figures: list[Figure | None] = []
+def sections(study: Study) -> tuple[Section, Section, Section]:
+    """The first framework's tables, its figures, and those of the others."""
+    first: list[Table | Figure | None] = []
+    others: list[Table | Figure | None] = []
     for problem, (grid_number, _) in published.TABLES.items():
         groups = [group for group in study.attempted if group.instance.name == problem]
         for market in grouped(groups, lambda g: g.instance.without(("dim", "horizon"))).values():
@@ -29,15 +30,20 @@ def section(study: Study) -> Section:
                 if not bilevel or (shown and not matches):
                     continue
                 classical = [] if shown else _classical(market, matches, grid_number)
-                tables[solver].append(grid_table(study, bilevel, classical))
+                blocks = others if shown else first
+                blocks.append(grid_table(study, bilevel, classical))
                 if not shown:
-                    figures.append(_training(study, bilevel, classical))
+                    blocks.append(_training(study, bilevel, classical))
                 if series := _main_series(own):
-                    tables[solver].append(kappa_table(study, series))
-                    figures.append(kappa_figure(study, series))
+                    blocks += [kappa_table(study, series), kappa_figure(study, series)]
                 shown = True
-    ordered = [table for own in tables.values() for table in own]
-    return Section("Tables and figures of Ji et al.", [*ordered, *filter(None, figures)])
+    # The two short tables go last, where they share a page.
+    tables = sorted((own for own in first if isinstance(own, Table)), key=lambda t: not t.banded)
+    return (
+        Section("The tables of Ji et al.", tables),
+        Section("The figures of Ji et al.", [own for own in first if isinstance(own, Figure)]),
+        Section("The results of Ji et al. in other frameworks", list(filter(None, others))),
+    )
 
 
 def _main_method(groups: Sequence[Group], table: int) -> list[Group]:
@@ -46,10 +52,10 @@ def _main_method(groups: Sequence[Group], table: int) -> list[Group]:
     def merit(own: list[Group]) -> tuple[int, int, bool, bool]:
         quantities = ("y0_integral", "y0_classical")
         matches = sum(any(published.lookup(table, g, q) for q in quantities) for g in own)
-        method = own[0].method
+        method = own[0].variant
         return matches, len(own), not method.get("batch_norm"), method.get("kappa") == 19
 
-    return max(grouped(groups, lambda group: group.method).values(), key=merit, default=[])
+    return max(grouped(groups, lambda g: (g.label, g.budget)).values(), key=merit, default=[])
 
 
 def _classical(market: Sequence[Group], matches: bool, table: int) -> list[Group]:

@@ -9,12 +9,14 @@ from fbsde_reports.analysis.study import Group, Study, reference, reference_kind
 from fbsde_reports.document import Figure
 from fbsde_reports.sections.cells import failure_note
 from fbsde_reports.sections.paper_tables import series_name
-from fbsde_reports.sections.plotting import DASHES, Panels, panels, solver_style
+from fbsde_reports.sections.plotting import DASHES, Panels, method_style, panels
 from fbsde_reports.sections.scales import ZERO_NOTE, LogScale, draw_band, draw_ranges, parameter_x
 
+_DISTANCE: dict[str, Any] = {"color": "#8c510a", "marker": "d", "linestyle": DASHES[3]}
 
-def _form_styles(study: Study, solver: str) -> dict[str, tuple[str, dict[str, Any]]]:
-    style = solver_style(solver, study.solvers)
+
+def _form_styles(study: Study, method: str) -> dict[str, tuple[str, dict[str, Any]]]:
+    style = method_style(study, method)
     hollow = {**style, "linestyle": DASHES[1], "markerfacecolor": "white"}
     return {"y0_integral": ("integral form", style), "y0_parametric": ("parametric form", hollow)}
 
@@ -37,12 +39,12 @@ def training_figure(study: Study, group: Group, classical: Group | None) -> Figu
     if distance is None:
         return None
     forms = [
-        (group, quantity, *rest) for quantity, rest in _form_styles(study, group.solver).items()
+        (group, quantity, *rest) for quantity, rest in _form_styles(study, group.method).items()
     ]
     if classical:
-        style = solver_style(classical.solver, study.solvers)
+        style = method_style(study, classical.method)
         forms.append((classical, "value", f"classical ({classical.solver})", style))
-    with panels(2) as figure:
+    with panels(study.title(group.instance), 2) as figure:
         (top,), (bottom,) = figure.axes
         for source, quantity, name, style in forms:
             if curve := _by_leader_updates(source, quantity):
@@ -50,7 +52,8 @@ def training_figure(study: Study, group: Group, classical: Group | None) -> Figu
                 figure.name(name, style)
         _draw_optimum(figure, [group])
         scale = LogScale([bottom], distance.seeds.ravel().tolist())
-        draw_band(bottom, distance, solver_style(group.solver, study.solvers), scale)
+        draw_band(bottom, distance, _DISTANCE, scale)
+        figure.name("distance", _DISTANCE)
         figure.titles(["Updates of the control"], ["y₀", "Distance"])
         caption = (
             f"The forms of y₀ and their distance over training: {group.label} on"
@@ -69,26 +72,27 @@ def kappa_figure(study: Study, series: Series) -> Figure:
         for kappa, group in points
         if (figures := published.lookup(table, group, "distance"))
     ]
-    with panels(2) as figure:
+    with panels(study.title(first.instance), 2) as figure:
         (top,), (bottom,) = figure.axes
-        for quantity, (name, style) in _form_styles(study, first.solver).items():
+        for quantity, (name, style) in _form_styles(study, first.method).items():
             draw_ranges(top, [(kappa, group.scores(quantity)) for kappa, group in points], style)
             figure.name(name, style)
         _draw_optimum(figure, groups)
         ours = [(kappa, group.errors("distance")) for kappa, group in points]
         scale = LogScale([bottom], (value for _, seeds in ours + theirs for value in seeds))
-        draw_ranges(bottom, ours, solver_style(first.solver, study.solvers), scale)
+        draw_ranges(bottom, ours, _DISTANCE, scale)
+        figure.name("distance", _DISTANCE)
         if theirs:
-            style = {"color": "0.45", "marker": "x", "linestyle": DASHES[3]}
+            style = {"color": "0.45", "marker": "x", "linestyle": DASHES[4]}
             draw_ranges(bottom, theirs, style, scale)
-            figure.name("published mean", style)
+            figure.name("published distance", style)
         parameter_x(bottom, "kappa", series.positions, 42)
         figure.titles(["κ (follower updates to one of the leader)"], ["y₀", "Distance"])
         caption = (
             f"The forms of y₀ and their distance against κ: {series_name(series)} on"
             f" {study.title(first.instance)}. Median and range over seeds.{series.note}"
             + f" Published: {published.CREDIT}." * bool(theirs)
-            + failure_note(groups)
             + ZERO_NOTE * scale.has_zero
         )
-        return figure.finish(f"paper-kappa-{first.instance.name}-{first.solver}", caption)
+        name = f"paper-kappa-{first.instance.name}-{first.solver}"
+        return figure.finish(name, caption, failure_note(groups))

@@ -1,19 +1,20 @@
 """The errors of y and z along the exact solution's paths."""
 
-from fbsde_reports.analysis.ranking import Contest
+from fbsde_reports.analysis.contests import Problems
 from fbsde_reports.analysis.study import PATH_ERRORS, Group, Study
 from fbsde_reports.document import Cell, Column, Section, Table
 from fbsde_reports.sections import cells
 
 
-def section(study: Study, problems: dict[str, list[Contest]]) -> Section:
+def section(study: Study, problems: Problems) -> Section:
     tables = []
     for problem in problems.values():
         groups = [
             group
             for contest in problem
             if any(group.scores(name) for group in contest.groups for name in PATH_ERRORS)
-            for group in contest.groups
+            for group in contest.entrants
+            if any(group.errors(name) for name in PATH_ERRORS)
         ]
         if groups:
             tables.append(_table(study, groups))
@@ -25,7 +26,7 @@ def _table(study: Study, groups: list[Group]) -> Table:
     known = [error for error in PATH_ERRORS if any(group.scores(error) for group in groups)]
     rows = [
         [
-            Cell(study.place(group.instance) or "–"),
+            Cell(study.place(group.instance) or name),
             cells.method_cell(group),
             *(cell for error in known for cell in cells.estimate_cells(group.errors(error))),
             cells.runs_cell(group),
@@ -39,10 +40,10 @@ def _table(study: Study, groups: list[Group]) -> Table:
         Column("Runs"),
     ]
     caption = (
-        f"Relative L² errors on {name}, along the paths of the exact solution: medians over seeds."
-        f" {cells.interval_note(groups)}"
+        f"Relative L² errors on {name}, along the exact solution's paths: the median over seeds."
+        + " Low to high is its interval." * any(group.attempts > 1 for group in groups)
         + " A failed run counts as an infinite error." * any(group.failed for group in groups)
         + cells.marks_note(groups)
     )
-    table = Table(f"path-errors-{name}", caption, columns, rows, stubs=1)
+    table = Table(f"path-errors-{name}", caption, columns, rows, stubs=1, banded=True)
     return table.without_constant_columns("Instance", "Runs")

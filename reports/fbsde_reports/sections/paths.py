@@ -3,29 +3,26 @@
 from typing import Any
 
 from fbsde_bench.records import Samples
-from fbsde_reports.analysis.ranking import Contest, headline
-from fbsde_reports.analysis.settings import grouped
+from fbsde_reports.analysis.contests import Contest, Problems, headline
 from fbsde_reports.analysis.study import Group, Study
 from fbsde_reports.document import Figure, Section
-from fbsde_reports.sections.plotting import DASHES, panels, solver_style
+from fbsde_reports.sections.plotting import DASHES, method_style, panels
 
 _OPTIMAL: dict[str, Any] = {"color": "black", "linestyle": DASHES[2], "linewidth": 0.9, "zorder": 3}
 _MOST_BLOCKS = 3
 
 
-def section(study: Study, problems: dict[str, list[Contest]]) -> Section:
+def section(study: Study, problems: Problems) -> Section:
     figures = []
     for contest in map(headline, problems.values()):
         sampled = {
             group: samples
-            for group in contest.groups
+            for group in contest.entrants or contest.groups[:1]
             if group.finished and (samples := group.finished[0].samples) and samples.x
         }
         if sampled:
-            by_solver = grouped(sampled.items(), lambda pair: pair[0].solver)
-            shown = dict(own[0] for own in by_solver.values())
             first = next(iter(sampled.items()))
-            figures += [_controls(study, contest, shown), _paths(study, *first)]
+            figures += [_controls(study, contest, sampled), _paths(study, *first)]
     return Section("Controls and paths", [figure for figure in figures if figure])
 
 
@@ -34,12 +31,12 @@ def _controls(study: Study, contest: Contest, shown: dict[Group, Samples]) -> Fi
     blocks = sorted(set(known))[:_MOST_BLOCKS]
     if not blocks:
         return None
-    with panels(len(blocks)) as figure:
+    with panels(study.title(contest.instance), len(blocks)) as figure:
         for (axes,), block in zip(figure.axes, blocks, strict=True):
             for index, (group, samples) in enumerate(shown.items()):
                 if not samples.u.get(block) or not samples.u_optimal.get(block):
                     continue
-                style = solver_style(group.solver, study.solvers)
+                style = method_style(study, group.method)
                 times = samples.t[:-1]
                 spacing = max(len(times) // 5, 1)
                 marked = (index % spacing, spacing)
@@ -58,8 +55,8 @@ def _controls(study: Study, contest: Contest, shown: dict[Group, Samples]) -> Fi
 
 def _paths(study: Study, group: Group, samples: Samples) -> Figure:
     rows = {"State x": samples.x, **({"Backward y": samples.y} if samples.y else {})}
-    style = solver_style(group.solver, study.solvers)
-    with panels(len(rows)) as figure:
+    style = method_style(study, group.method)
+    with panels(study.title(group.instance), len(rows)) as figure:
         for (axes,), paths in zip(figure.axes, rows.values(), strict=True):
             for path, dashes in zip(paths, DASHES, strict=False):
                 axes.plot(samples.t, path, linestyle=dashes, markevery=[-1], **style)

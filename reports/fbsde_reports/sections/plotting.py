@@ -1,6 +1,7 @@
-"""The look of every figure: one column wide, with one colour and marker for each solver."""
+"""The look of every figure: one column wide, with one colour and marker for each method."""
 
 import io
+import itertools
 import math
 import re
 import textwrap
@@ -16,9 +17,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 from matplotlib.lines import Line2D
 
-from fbsde_reports.document import Figure, Text
+from fbsde_reports.analysis.study import Study
+from fbsde_reports.document import COLUMN_INCHES, Figure, Text
 
-COLUMN_INCHES = 3.3
 DASHES: list[Any] = ["-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (2, 3))]
 
 _BUILT_IN = {
@@ -27,12 +28,13 @@ _BUILT_IN = {
     "bilevel-implicit": ("#029e73", "^"),
     "han-e": ("#cc78bc", "D"),
     "bilevel-tf": ("#56b4e9", "v"),
+    "bilevel-jax": ("#6f8faf", "H"),
     "actor-critic": ("#332288", "P"),
     "dbdp": ("#e6a800", "X"),
     "deep-bsde": ("#882255", "*"),
 }
 # Five colours and six markers give thirty pairs before one repeats.
-_OTHER_COLOURS = ("#555555", "#999933", "#ee6677", "#44aa99", "#8c510a")
+_OTHER_COLOURS = ("#222222", "#999933", "#ee6677", "#44aa99", "#8c510a")
 _OTHER_MARKERS = "<>pdh8"
 _CHINESE_FONTS = (
     "WenQuanYi Micro Hei", "WenQuanYi Zen Hei", "Droid Sans Fallback", "Microsoft YaHei",
@@ -73,6 +75,14 @@ def solver_style(solver: str, solvers: Sequence[str]) -> dict[str, Any]:
     return {"color": colour, "marker": marker, **(finer if marker in "PX*" else {})}
 
 
+def method_style(study: Study, method: str) -> dict[str, Any]:
+    """A solver's first method has the solver's style, and each further one a style of its own."""
+    names: dict[str, str] = {}
+    for own, (group, *_) in study.methods.items():
+        names[own] = own if group.solver in names.values() else group.solver
+    return solver_style(names[method], list(names.values()))
+
+
 @cache
 def _font_families() -> list[str]:
     installed = {font.name for font in font_manager.fontManager.ttflist}
@@ -85,34 +95,33 @@ def _drawable() -> set[int]:
     return {code for path in paths for code in font_manager.get_font(path).get_charmap()}
 
 
-def label(text: str, width: int = 24) -> str:
+def label(text: str, width: int = 24, at_hyphens: bool = False, most: int = 4) -> str:
     """A user's text, wrapped. A character that no font has is shown as its code point."""
     shown = "".join(
         c if c.isprintable() and ord(c) in _drawable() else f"[U+{ord(c):04X}]"
         for c in " ".join(text.split())
     )
-    return textwrap.fill(shown, width, break_on_hyphens=False)
+    if most == 1:
+        return shown if len(shown) <= width else shown[: width - 1] + "…"
+    return textwrap.fill(shown, width, break_on_hyphens=at_hyphens, max_lines=most, placeholder="…")
 
 
 class Panels:
-    """A grid of axes above a shared legend."""
+    """A grid of axes under a title, which names the problem, and above a shared legend."""
 
-    def __init__(self, rows: int, columns: int, share: bool) -> None:
-        self._height = 1.9 if rows == 1 else 0.3 + 1.25 * rows
+    def __init__(self, title: str, rows: int, columns: int, width: float, height: float) -> None:
+        self._width, self._height = width, height or (1.75 if rows == 1 else 0.3 + 1.15 * rows)
         self._canvas = Canvas(layout="constrained")
+        if title := label(title, _LEGEND_CHARACTERS):
+            self._canvas.suptitle(title, fontsize=_STYLE["axes.labelsize"])
+            self._height += 0.05 + 0.13 * len(title.splitlines())
         self._legend: dict[str, dict[str, Any]] = {}
-        grid = self._canvas.subplots(
-            rows, columns, squeeze=False, sharex="col", sharey="row" if share else False
-        )
+        grid = self._canvas.subplots(rows, columns, squeeze=False, sharex="col", sharey="row")
         self.axes: list[list[Axes]] = grid.tolist()
 
     def name(self, text: str, style: dict[str, Any]) -> None:
         """Add a line to the legend, once."""
         self._legend.setdefault(text, style)
-
-    def heading(self, text: str) -> None:
-        self._canvas.suptitle(label(text, _LEGEND_CHARACTERS), fontsize=_STYLE["axes.labelsize"])
-        self._height += 0.2
 
     def titles(self, columns: Iterable[str], rows: Iterable[str]) -> None:
         for axes, text in zip(self.axes[-1], columns, strict=True):
@@ -120,11 +129,15 @@ class Panels:
         for row, text in zip(self.axes, rows, strict=True):
             row[0].set_ylabel(label(text, 20))
 
-    def finish(self, name: str, caption: Text) -> Figure:
+    def finish(self, name: str, caption: Text, remark: str = "") -> Figure:
         texts = [label(text, _LEGEND_CHARACTERS) for text in self._legend]
-        columns = 2 if sum(sorted(map(len, texts))[-2:]) <= _LEGEND_CHARACTERS - 6 else 1
+        has_lines = any(style.get("linestyle") != "" for style in self._legend.values())
+        room = (_LEGEND_CHARACTERS + 10) * self._width / COLUMN_INCHES
+        longest = sorted((len(text) + 4 + 4 * has_lines for text in texts), reverse=True)
+        columns = max(sum(total <= room for total in itertools.accumulate(longest)), 1)
         lines = math.ceil(sum(text.count("\n") + 1 for text in texts) / columns)
-        self._canvas.set_size_inches(COLUMN_INCHES, self._height + 0.15 * lines)
+        size = self._width, self._height + 0.15 * lines
+        self._canvas.set_size_inches(size)
         if texts:
             self._canvas.legend(
                 [Line2D([], [], **style) for style in self._legend.values()],
@@ -132,7 +145,7 @@ class Panels:
                 loc="outside lower center",
                 ncols=columns,
                 frameon=False,
-                handlelength=2.8,
+                handlelength=2.8 if has_lines else 0.8,
                 columnspacing=1.0,
                 labelspacing=0.35,
                 borderpad=0,
@@ -146,16 +159,18 @@ class Panels:
         undated = dict.fromkeys(("Date", "Creator", "Format", "Type"))
         self._canvas.savefig(svg, format="svg", metadata=undated)
         self._canvas.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-        return Figure(name, caption, _compact(svg.getvalue()), pdf.getvalue())
+        return Figure(name, caption, _compact(svg.getvalue()), pdf.getvalue(), *size, remark)
 
 
 @contextmanager
-def panels(rows: int, columns: int = 1, share: bool = True) -> Iterator[Panels]:
+def panels(
+    title: str, rows: int, columns: int = 1, width: float = COLUMN_INCHES, height: float = 0
+) -> Iterator[Panels]:
     """Draw in the report's style, whatever the user's own matplotlib settings are."""
     with mpl.rc_context():
         mpl.rcdefaults()
         mpl.rcParams.update({**_STYLE, "font.family": _font_families()})
-        yield Panels(rows, columns, share)
+        yield Panels(title, rows, columns, width, height)
 
 
 def _compact(svg: str) -> str:

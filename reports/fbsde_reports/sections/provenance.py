@@ -12,7 +12,7 @@ _PACKAGE = "fbsde-bench"
 
 def _confirmed(study: Study) -> list[tuple[Record, Confirmation]]:
     """A confirmation lapses when the code changes again, and the record is then stale."""
-    stale = {spec.model_dump_json() for spec in study.stale}
+    stale = {spec.model_dump_json() for spec in study.results.stale}
     return [
         (record, confirmation)
         for record in study.records
@@ -27,10 +27,6 @@ def _release(code: Provenance | Confirmation) -> str:
 
 def sentences(study: Study) -> str:
     text = ""
-    if study.stale:
-        text += (
-            f" Stale, made by other code or library versions than today's: {len(study.stale):,}."
-        )
     if confirmed := _confirmed(study):
         makers = sorted({_release(record.provenance) for record, _ in confirmed})
         checkers = sorted({_release(confirmation) for _, confirmation in confirmed})

@@ -1,157 +1,105 @@
-"""Ranking tables: one row for each solver in the summary, and for each method in full."""
+"""The full table of each problem: every setting on every instance."""
 
-from fbsde_reports.analysis.ranking import Contest, Standing
+from collections.abc import Sequence
+
+from fbsde_reports.analysis.contests import Heat, Problems, every_heat
+from fbsde_reports.analysis.ranking import Standing
 from fbsde_reports.analysis.settings import grouped
 from fbsde_reports.analysis.statistics import median
 from fbsde_reports.analysis.study import METRICS, Group, Study
-from fbsde_reports.document import Cell, Column, Section, Table
-from fbsde_reports.rounding import error_cell
+from fbsde_reports.document import Block, Cell, Column, Paragraph, Section, Table
+from fbsde_reports.rounding import RESOLUTION, error_cell
 from fbsde_reports.sections import cells
-from fbsde_reports.sections.legends import legend
-
-_COST_COLUMNS = [Column("Time (s)"), Column("Budget"), Column("Runs")]
 
 
-def _by_kind(contests: list[Contest]) -> list[list[Contest]]:
-    """A gap to the best found is no error against the optimum, so the two never share a table."""
-    return list(grouped(contests, lambda contest: contest.metric == "gap").values())
+def section(study: Study, problems: Problems) -> Section:
+    heats = every_heat(problems)
+    mixed = {name for name, own in problems.items() if any(contest.heats[1:] for contest in own)}
+    kinds = grouped(
+        heats, lambda h: (h.instance.name, h.metric, h.budget if h.instance.name in mixed else None)
+    ).values()
+    blocks: list[Block] = [Paragraph(_introduction(heats))] if heats else []
+    return Section("Every method", [*blocks, *(_table(study, own) for own in kinds)])
 
 
-def summary_tables(study: Study, headlines: list[Contest]) -> list[Table]:
-    return [_summary(study, own) for own in _by_kind(headlines)]
-
-
-def _summary(study: Study, headlines: list[Contest]) -> Table:
-    by_gap = headlines[0].metric == "gap"
-    standings = [standing for contest in headlines for standing in contest.solvers]
-    rows = [
-        [
-            Cell(contest.instance.name),
-            *_standing_cells(contest, standing, contest.solvers, headlines),
-            _score_cell(standing, "control_error" if by_gap else "value_error", headlines),
-            _value_cell(standing.group, contest, (None,)),
-            *_cost_cells(study, contest, standing),
-        ]
-        for contest in headlines
-        for standing in contest.solvers
-    ]
-    columns = [
-        Column("Problem", numeric=False),
-        *_standing_columns(headlines),
-        Column("error", "Control") if by_gap else Column("Value error"),
-        Column("Objective" if by_gap else "Value"),
-        *_COST_COLUMNS,
-    ]
-    by_place: dict[str, list[str]] = {}
-    for contest in headlines:
-        by_place.setdefault(study.place(contest.instance), []).append(contest.instance.name)
-    places = "; ".join(
-        place if len(by_place) == 1 else f"{', '.join(names)}: {place}"
-        for place, names in by_place.items()
-        if place
+def _introduction(heats: Sequence[Heat]) -> str:
+    groups = [group for heat in heats for group in heat.groups]
+    errors = [error for group in groups for error in group.scores("regret")]
+    return (
+        "Methods are ranked on one instance and at one budget. Each enters with one setting, and"
+        " its other settings follow without a rank; without a rival, they are all ranked."
+        f" {cells.interval_note(groups)}"
+        + " A failed run counts as an infinite error." * any(group.failed for group in groups)
+        + " A method has no rank if most of its runs are unscored: they finished without the score."
+        * any(group.unscored(heat.metric) for heat in heats for group in heat.groups)
+        + " A value that rests on a solver's own y and z is its claim, and may be wrong."
+        * any(h.metric is None and h.groups[0].yardstick.values_are_claims for h in heats)
+        + " ≈ 0 is rounding, below 10⁻¹⁰." * any(abs(error) < RESOLUTION for error in errors)
+        + " A negative regret is the evaluator's own error, and ranks as zero."
+        * any(error <= -RESOLUTION for error in errors)
+        + cells.euler_note(groups)
     )
-    with_control_errors = (c for c in headlines if c.metric in ("gap", "control_error"))
-    caption = [
-        f"{_selection(headlines)}, on one instance of each problem",
-        f" ({places}). " if places else ". ",
-        legend(headlines, standings),
-        cells.euler_note(group for contest in with_control_errors for group in contest.groups),
-    ]
-    table = Table("summary", caption, columns, rows, stubs=1)
-    return table.without_constant_columns(*("Budget", "Runs") * by_gap)
 
 
-def _selection(headlines: list[Contest]) -> str:
-    if not any(standing.rank for contest in headlines for standing in contest.solvers):
-        return "The methods, unranked"
-    if all(len(contest.solvers) == contest.solver_count for contest in headlines):
-        return "Each solver at its best setting"
-    return "Each ranked solver at its best setting, and the others at every setting"
+def _standings(heat: Heat) -> list[Standing]:
+    if len(heat.groups) > 1 and len({g.method for g in heat.groups}) == 1 and heat.picked:
+        return heat.settings
+    entered = [standing.group for standing in heat.standings]
+    shown = heat.standings if len(entered) > 1 else [Standing(group, None) for group in entered]
+    return [*shown, *(Standing(group, None) for group in heat.groups if group not in entered)]
 
 
-def section(study: Study, problems: dict[str, list[Contest]]) -> Section:
-    kinds = (own for problem in problems.values() for own in _by_kind(problem))
-    return Section("Every method", [_full_table(study, own) for own in kinds])
-
-
-def _full_table(study: Study, problem: list[Contest]) -> Table:
-    name, by_gap = problem[0].instance.name, problem[0].metric == "gap"
+def _table(study: Study, heats: list[Heat]) -> Table:
+    name, metric = heats[0].instance.name, heats[0].metric
+    listing = [(heat, standing) for heat in heats for standing in _standings(heat)]
+    groups = [standing.group for _, standing in listing]
     rows = [
         [
-            Cell(study.place(contest.instance) or "–"),
-            *_standing_cells(contest, standing, contest.methods, problem),
-            _score_cell(standing, "control_error", problem),
-            Cell() if by_gap else _score_cell(standing, "value_error", problem),
-            Cell() if by_gap else _value_cell(standing.group, contest, (None, "value_error")),
-            Cell() if by_gap else error_cell(median(standing.group.scores("distance"))),
-            *_cost_cells(study, contest, standing),
+            Cell(study.place(heat.instance) or name),
+            Cell(str(heat.budget) or "–"),
+            cells.reference_cell(heat.groups),
+            cells.rank_cell(standing),
+            cells.method_cell(standing.group),
+            *cells.estimate_cells(
+                standing.group.errors(metric) if metric else [], standing.rank == 1, metric == "gap"
+            ),
+            *_other_scores(standing.group, metric),
+            cells.seconds_cell(study, standing.group),
+            cells.runs_cell(standing.group, metric),
         ]
-        for contest in problem
-        for standing in contest.methods
+        for heat, standing in listing
     ]
+    over = METRICS.get(metric or "", "").capitalize()
     columns = [
         Column("Instance", numeric=False),
-        *_standing_columns(problem),
-        Column("error", "Control") if by_gap else Column("Control", "Other errors"),
-        Column("Value", "Other errors"),
-        Column("Value"),
-        Column("Distance"),
-        *_COST_COLUMNS,
-    ]
-    caption = [
-        f"Every method on {name}",
-        ", ranked within each instance. " if any(c.metric for c in problem) else ", unranked. ",
-        legend(problem, [standing for contest in problem for standing in contest.methods]),
-        cells.euler_note(group for contest in problem for group in contest.groups),
-    ]
-    table = Table(f"ranking-{name}", caption, columns, rows, stubs=1)
-    return table.without_constant_columns("Instance", "Budget", "Runs")
-
-
-def _value_cell(group: Group, contest: Contest, metrics: tuple[str | None, ...]) -> Cell:
-    """The objective where that ranks, or the value where one of `metrics` does."""
-    if contest.metric == "gap":
-        return cells.objective_cell(group)
-    return cells.value_cell(group) if contest.metric in metrics else Cell()
-
-
-def _only_metric(contests: list[Contest]) -> str | None:
-    metrics = {contest.metric for contest in contests if contest.metric}
-    return metrics.pop() if len(metrics) == 1 else None
-
-
-def _standing_columns(contests: list[Contest]) -> list[Column]:
-    over = METRICS.get(_only_metric(contests) or "", "error").capitalize()
-    return [
-        Column("Rank"),
-        Column("Method", numeric=False),
-        Column("Measure", over, numeric=False),
+        *map(Column, ("Budget", "Reference")),
+        *(Column(heading, numeric=False) for heading in ("Rank", "Method")),
         *(Column(heading, over) for heading in ("Median", "Low", "High")),
+        *map(Column, ("Value", "Control error", "Value error", "Distance", "Time (s)", "Runs")),
     ]
+    standings = [standing for _, standing in listing]
+    caption = [
+        f"Every method on {name}: medians over seeds.",
+        cells.reference_note(groups),
+        " Bold marks the first." * any(standing.rank == 1 for standing in standings),
+        " = marks a tie." * any(standing.tied for standing in standings),
+        " A rank in brackets has too few seeds to test." * any(s.provisional for s in standings),
+        cells.marks_note(groups),
+    ]
+    table = Table(f"ranking-{name}", caption, columns, rows, stubs=3, banded=True)
+    return table.without_constant_columns("Instance", "Budget", "Reference", "Method", "Runs")
 
 
-def _standing_cells(
-    contest: Contest, standing: Standing, shown: list[Standing], table: list[Contest]
-) -> list[Cell]:
-    metric = contest.metric
-    best = standing.rank == 1 and len(shown) > 1
+def _other_scores(group: Group, metric: str | None) -> list[Cell]:
+    """The value where that is judged, and the errors that do not rank."""
+    judges_value = metric in (None, "value_error", "relative_error")
+    hidden = {metric, "value_error" if judges_value or metric == "gap" else None}
     return [
-        cells.rank_cell(standing),
-        cells.method_cell(standing.group),
-        Cell(metric.removesuffix("_error")) if metric and not _only_metric(table) else Cell(),
-        *cells.estimate_cells(
-            standing.group.errors(metric) if metric else [], best, metric == "gap"
+        cells.value_cell(group) if judges_value else Cell(),
+        *(
+            error_cell(median(group.errors(name)))
+            if name not in hidden and group.scores(name)
+            else Cell()
+            for name in ("control_error", "value_error", "distance")
         ),
     ]
-
-
-def _score_cell(standing: Standing, metric: str, table: list[Contest]) -> Cell:
-    if metric == _only_metric(table) or not standing.group.scores(metric):
-        return Cell()
-    return error_cell(median(standing.group.errors(metric)))
-
-
-def _cost_cells(study: Study, contest: Contest, standing: Standing) -> list[Cell]:
-    group = standing.group
-    runs = cells.runs_cell(group, contest.metric)
-    return [cells.seconds_cell(study, group), Cell(group.budget or "–"), runs]

@@ -1,9 +1,10 @@
 """What went wrong, and all that it takes to run the grids again."""
 
+import re
 from collections import Counter
 
-from fbsde_reports.analysis.ranking import Contest
-from fbsde_reports.analysis.settings import Settings, grouped, show, symbol, varying_keys
+from fbsde_reports.analysis.contests import Problems
+from fbsde_reports.analysis.settings import BUDGET_KEYS, grouped, show, symbol, varying_keys
 from fbsde_reports.analysis.study import METRICS, Study, machine_of
 from fbsde_reports.document import Block, Cell, Column, Listing, Section, Table
 from fbsde_reports.rounding import listed
@@ -13,12 +14,17 @@ from fbsde_reports.sections.cells import machine_tag, shortened
 _LONGEST_MESSAGE = 240
 
 
-def unfinished_section(study: Study, problems: dict[str, list[Contest]]) -> Section:
+def unfinished_section(study: Study, problems: Problems) -> Section:
     counts: Counter[tuple[str, str, str, str]] = Counter()
+    examples: dict[tuple[str, ...], str] = {}
     for group in study.groups:
         for record in group.records:
             if record.status != "ok":
-                counts[record.status, group.instance.name, group.label, record.message] += 1
+                names = record.status, group.instance.name, group.label
+                wording = re.sub(r"\[.*?\]|[-+\d.e]*\d", "", record.message)[
+                    : _LONGEST_MESSAGE // 2
+                ]
+                counts[*names, examples.setdefault((*names, wording), record.message)] += 1
         if group.missing:
             counts["missing", group.instance.name, group.solver, ""] += group.missing
     for contest in (contest for problem in problems.values() for contest in problem):
@@ -29,11 +35,11 @@ def unfinished_section(study: Study, problems: dict[str, list[Contest]]) -> Sect
                 counts[key] += count
     rows = [
         [
-            *map(Cell, names),
+            *map(Cell, texts),
             Cell(str(count), count),
             Cell(shortened(message, _LONGEST_MESSAGE) or "–"),
         ]
-        for (*names, message), count in sorted(counts.items())
+        for (*texts, message), count in sorted(counts.items())
     ]
     columns = [
         *(Column(heading, numeric=False) for heading in ("Status", "Problem", "Method")),
@@ -42,10 +48,11 @@ def unfinished_section(study: Study, problems: dict[str, list[Contest]]) -> Sect
     ]
     caption = (
         "Runs without a score. A skipped run is no failure: the solver does not apply to the"
-        " problem. A missing run is planned and has no record yet."
+        " problem. A missing run is planned and has no record yet. One message stands for all that"
+        " begin alike, apart from their figures."
     )
-    table = Table("unfinished", caption, columns, rows, stubs=2).without_empty_columns()
-    return Section("Runs without a score", [table] if rows else [])
+    table = Table("unfinished", caption, columns, rows, stubs=2, banded=True)
+    return Section("Runs without a score", [table.without_empty_columns()] if rows else [])
 
 
 def section(study: Study) -> Section:
@@ -55,20 +62,22 @@ def section(study: Study) -> Section:
             _environment(study),
             *provenance.tables(study),
             _parameters(study),
-            *_tuned(study),
+            *_unspoken(study),
         ]
-    for grid in study.grids:
+    for grid in study.results.grids:
         blocks += [Listing(f"Command: {grid.title}", grid.command), Listing("Grid", grid.source)]
     return Section("How to reproduce", blocks)
 
 
 def _environment(study: Study) -> Table:
-    records = [record for group in study.attempted for record in group.finished + group.failed]
+    records = [record for record in study.results.records if record.status != "skipped"]
     facts: Counter[tuple[str, str]] = Counter()
     for record in records:
         machine = machine_of(record)
         tag = f" {machine_tag(study, machine)}" if machine in study.machines else ""
-        facts["Machine" + tag * (len(study.machines) > 1), machine] += 1
+        # A run that failed may not have recorded its clock.
+        if record.status == "ok" or not study.machines:
+            facts["Machine" + tag * (len(study.machines) > 1), machine] += 1
         facts["Platform", record.provenance.platform] += 1
         facts.update(record.provenance.versions.items())
     rows = [
@@ -79,52 +88,46 @@ def _environment(study: Study) -> Table:
     seeds = sorted({record.spec.seed for record in records})
     caption = f"Hardware and versions. Seeds: {listed([str(seed) for seed in seeds], 12)}."
     columns = [Column("Item", numeric=False), Column("Value", numeric=False), Column("Runs")]
-    return Table("environment", caption, columns, rows, stubs=1)
+    return Table("environment", caption, columns, rows, stubs=1).without_constant_columns("Runs")
 
 
 def _parameters(study: Study) -> Table:
-    families = [
-        *study.instances.values(),
-        *grouped((group.variant for group in study.groups), lambda v: v.name).values(),
-    ]
-    rows = [_parameter_row(list(dict.fromkeys(family))) for family in families]
-    columns = [Column(heading, numeric=False) for heading in ("Name", "Varied", "Fixed")]
-    caption = "Parameters of the problems and solvers. Those left unset are not listed."
+    rows = []
+    for solver, groups in sorted(grouped(study.groups, lambda group: group.solver).items()):
+        family = list(dict.fromkeys(group.variant for group in groups))
+        varying, searched = varying_keys(family), study.names.searched[solver]
+        varied = []
+        for key in (key for key in varying if key not in searched):
+            ordered = sorted(family, key=lambda settings: settings.number(key) or 0)
+            values = dict.fromkeys(show(key, settings.get(key), 6) for settings in ordered)
+            varied.append(f"{symbol(key)}={', '.join(values)}")
+        fixed = {key for key, value in family[0].items if value is not None}.difference(varying)
+        tuned = ", ".join(map(symbol, sorted(searched)))
+        texts = [solver, tuned, "; ".join(varied), family[0].describe(fixed - searched)]
+        rows.append([Cell(text or "–") for text in texts])
+    columns = [Column(heading, numeric=False) for heading in ("Solver", "Tuned", "Varied", "Fixed")]
+    caption = "Parameters of the solvers. Those left unset are not listed."
     return Table("parameters", caption, columns, rows).without_empty_columns()
 
 
-def _parameter_row(family: list[Settings]) -> list[Cell]:
-    varying = varying_keys(family)
-    varied = []
-    for key in varying:
-        ordered = sorted(family, key=lambda settings: settings.number(key) or 0)
-        values = dict.fromkeys(show(key, settings.get(key)) for settings in ordered)
-        varied.append(f"{symbol(key)}={', '.join(values)}")
-    fixed = [key for key, value in family[0].items if key not in varying and value is not None]
-    texts = [family[0].name, "; ".join(varied), family[0].describe(fixed)]
-    return [Cell(text or "–") for text in texts]
-
-
-def _tuned(study: Study) -> list[Table]:
-    """The settings that vary but that a method's label leaves out."""
+def _unspoken(study: Study) -> list[Table]:
+    """The rates that vary but that a method's label leaves out."""
     rows = []
-    for (problem, _), groups in grouped(
-        study.attempted, lambda g: (g.instance.name, g.solver)
+    tuned = {(group.instance.name, group.method) for group in study.groups if group.tuning}
+    untuned = (g for g in study.attempted if (g.instance.name, g.method) not in tuned)
+    for (problem, solver), groups in grouped(
+        untuned, lambda g: (g.instance.name, g.solver)
     ).items():
-        keys = study.tuned[groups[0].solver]
+        keys = [key for key in study.names.unspoken[solver] if key not in BUDGET_KEYS]
         choices = grouped(groups, lambda group: group.variant.describe(keys))  # noqa: B023
         for choice, own in choices.items() if keys else ():
-            methods = ", ".join(dict.fromkeys(group.label for group in own))
+            labels = dict.fromkeys(group.label for group in own)
             places = dict.fromkeys(study.place(group.instance) for group in own)
-            everywhere = len(own) == sum(g.label in {o.label for o in own} for g in groups)
-            rows.append(
-                [
-                    Cell(problem),
-                    Cell(own[0].solver if len(choices) == 1 else methods),
-                    Cell("–" if everywhere else "; ".join(places)),
-                    Cell(choice),
-                ]
-            )
+            everywhere = len(own) == sum(group.label in labels for group in groups)
+            is_all = len(own) == sum(study.place(group.instance) in places for group in groups)
+            methods = solver if is_all else "; ".join(labels)
+            texts = problem, methods, "–" if everywhere else "; ".join(places), choice
+            rows.append(list(map(Cell, texts)))
     columns = [Column(h, numeric=False) for h in ("Problem", "Methods", "Only on", "Setting")]
-    caption = "Settings chosen for each problem or method, which the methods' labels leave out."
+    caption = "Learning rates that were set for each problem or method."
     return [Table("tuned", caption, columns, rows, stubs=1).without_empty_columns()] if rows else []

@@ -15,7 +15,7 @@ from fbsde_reports.analysis.statistics import estimate
 from fbsde_reports.document import Number, plain
 from fbsde_reports.rounding import RESOLUTION
 
-ZERO_NOTE = " Errors that are zero, negative or only rounding are drawn on the line marked ≈ 0."
+ZERO_NOTE = " The line ≈ 0 holds errors below 10⁻¹⁰."
 _HIGHEST = 1e30
 
 
@@ -52,32 +52,47 @@ class LogScale:
     """A logarithmic y axis for the given values, with a line of its own for zero.
 
     Values over `ceiling` leave the plot at its top, so that they do not flatten the rest.
+    `with_failures` gives them and the infinite ones a line of their own there.
     """
 
     def __init__(
-        self, row: Sequence[Axes], values: Iterable[float], ceiling: float = math.inf
+        self,
+        row: Sequence[Axes],
+        values: Iterable[float],
+        ceiling: float = math.inf,
+        with_failures: bool = False,
     ) -> None:
+        values = list(values)
         given = [value for value in values if math.isfinite(value)]
-        finite = [value for value in given if value <= min(ceiling, _HIGHEST)]
+        self._ceiling = min(ceiling, _HIGHEST)
+        finite = [value for value in given if value <= self._ceiling]
         self.is_cut = len(finite) < len(given)
         positive = [value for value in finite if value >= RESOLUTION]
         self.has_zero = len(positive) < len(finite)
         low, high = _padded(positive or [RESOLUTION])
-        self._beyond = high * (high / low)
-        self._zero = low / max((high / low) ** 0.14, 1.25)
-        ticks = _log_ticks(low, high, 5) if positive else []
+        self.has_failures = with_failures and len(finite) < len(values)
+        step = max((high / low) ** (0.06 if with_failures else 0.14), 1.25)
+        self._beyond = high * (step if self.has_failures else high / low)
+        self._zero = low / step
+        lines = [(self._zero, "≈ 0", low)] * self.has_zero
+        lines += [(self._beyond, "failed", high)] * self.has_failures
+        ticks = _log_ticks(low, high, 8 if with_failures else 5) if positive else []
         for axes in row:
             axes.set_yscale("log")
-            axes.set_ylim(self._zero**1.5 / low**0.5 if self.has_zero else low, high)
-            zero = [self._zero] * self.has_zero
-            _label(axes.yaxis, zero + ticks, ["≈ 0"] * self.has_zero + _tick_labels(ticks))
-            if self.has_zero:
-                axes.axhline(self._zero, color="0.6", linewidth=0.5)
-                _mark_break(axes, math.sqrt(self._zero * low))
+            axes.set_ylim(
+                low / step ** (1.5 * self.has_zero), high * step ** (1.5 * self.has_failures)
+            )
+            places, names = [line[0] for line in lines], [line[1] for line in lines]
+            _label(axes.yaxis, places + ticks, names + _tick_labels(ticks))
+            for place, _, end in lines:
+                axes.axhline(place, color="0.6", linewidth=0.5)
+                _mark_break(axes, math.sqrt(place * end))
 
     def __call__(self, value: float) -> float:
-        if not math.isfinite(value):
+        if not math.isfinite(value) and not self.has_failures:
             return math.nan
+        if value > self._ceiling and self.has_failures:
+            return self._beyond
         return min(value, self._beyond) if value >= RESOLUTION else self._zero
 
 
@@ -107,6 +122,11 @@ def parameter_x(axes: Axes, key: str, values: Iterable[float], room: int) -> Non
     """An x axis ticked at a parameter's own values, as many as `room` characters allow."""
     ordered = sorted(set(values))
     is_log = ordered[0] > 0 and (key in ("kappa", "mu", "steps") or ordered[-1] / ordered[0] > 12)
+    if any(show(key, value) != show(key, value, 6) and value % 1 for value in ordered):
+        # The values that a search found would make odd ticks.
+        if is_log:
+            log_x(axes, ordered)
+        return
     places = np.log(ordered) if is_log else np.array(ordered)
     places = (places - places[0]) / (np.ptp(places) or 1) * room
     ticks: dict[float, str] = {}

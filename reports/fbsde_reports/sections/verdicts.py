@@ -1,99 +1,255 @@
-"""Who wins on one problem, in a few sentences."""
+"""The opening sentences: who comes first, where that method loses, and how the published fares."""
 
-from collections import Counter
+import math
+from collections.abc import Sequence
+from statistics import fmean
 
-from fbsde_reports.analysis.ranking import Contest, Standing, headline
+from fbsde_reports.analysis import published
+from fbsde_reports.analysis.contests import Heat
+from fbsde_reports.analysis.measures import is_misleading
+from fbsde_reports.analysis.overview import Tally, level
+from fbsde_reports.analysis.settings import grouped
 from fbsde_reports.analysis.statistics import estimate
-from fbsde_reports.analysis.study import METRICS, Study
+from fbsde_reports.analysis.study import METRICS, Group, Study, reference
 from fbsde_reports.document import Strong, Text
-from fbsde_reports.rounding import counted, error_text, listed
+from fbsde_reports.rounding import RESOLUTION, counted, error_text, listed
 from fbsde_reports.sections.cells import objective_cell
 
 
-def verdict(study: Study, problem: list[Contest]) -> Text:
-    contest = headline(problem)
-    place = study.place(contest.instance)
-    opening: Text = [Strong(contest.instance.name), f" ({place}): " if place else ": "]
-    if not any(group.finished for group in contest.groups):
-        return [opening, "every run failed."]
-    if contest.metric is None:
-        return [opening, _why_unranked(contest)]
-    ranked = [standing for standing in contest.solvers if standing.rank]
-    text: list[Text] = [opening]
-    if not ranked:
-        text.append("too few runs have a score, so the methods are not ranked.")
-    elif contest.metric == "gap":
-        text.append(_best_controls(ranked, contest))
+def verdict(study: Study, heats: Sequence[Heat]) -> Text:
+    if not study.attempted:
+        return "No run has been made, so there is nothing to compare."
+    if not any(group.finished for group in study.attempted):
+        return "Nothing can be compared, because every run failed."
+    compared = [heat for heat in heats if heat.is_comparison]
+    tallies = [Tally.of(method, compared) for method in study.methods]
+    tallies = sorted((t for t in tallies if t.heats), key=lambda t: (-t.firsts, len(t.heats)))
+    sentences: list[Text] = []
+    if study.newcomers:
+        sentences += _newcomer(study, tallies)
+    elif len(compared) == 1:
+        sentences.append(_one_comparison(study, compared[0]))
+    elif compared:
+        sentences += _leaders(study, compared, tallies)
     else:
-        text.append(_lowest_errors(ranked, contest.metric))
-    for standing in contest.solvers:
-        if failed := len(standing.group.failed):
-            runs = counted(standing.group.attempts, "run")
-            text.append(f" {standing.group.label} failed in {failed} of {runs}.")
-    if unscored := [
-        f"{group.label} ({count} of {group.attempts})"
-        for group in contest.groups
-        if (count := group.unscored(contest.metric))
+        sentences += [_why_unranked(study, heats), _accuracy(study, heats)]
+    if not study.newcomers and (replication := _against_published(study)):
+        sentences.insert(0, replication)
+    elif not study.newcomers:
+        sentences.append(_published_method(study, heats))
+    return [[" " * bool(index), text] for index, text in enumerate(filter(None, sentences))]
+
+
+def _occasions(count: int, heats: Sequence[Heat]) -> str:
+    is_one_each = len({heat.instance for heat in heats}) == len(heats)
+    return counted(count, "instance" if is_one_each else "comparison")
+
+
+def _some(problems: list[str]) -> str:
+    return listed(problems, 3) + " problems" * (len(problems) > 3)
+
+
+def _untested(heats: Sequence[Heat]) -> str:
+    unsure = [any(s.provisional for s in h.standings) for h in heats if h.standings[-1].rank != 1]
+    where = "" if all(unsure) else "in places, "
+    return f" ({where}too few seeds to test the order)" * any(unsure)
+
+
+def _lead(tally: Tally, among: Sequence[Heat]) -> str:
+    alone = f" (alone on {tally.alone})" * (0 < tally.alone < tally.firsts)
+    return f"on {tally.firsts} of {_occasions(len(tally.heats), among)}{alone}"
+
+
+def _others(tallies: Sequence[Tally]) -> str:
+    """The next two, and any that are level with the first of them."""
+    shown = [t for index, t in enumerate(tallies) if index < 2 or t.firsts == tallies[0].firsts > 0]
+    return listed([f"{tally.method} on {tally}" for tally in shown], 5)
+
+
+def _leaders(study: Study, compared: Sequence[Heat], tallies: Sequence[Tally]) -> list[Text]:
+    if not any(tally.losses for tally in tallies):
+        names = listed([tally.method for tally in tallies], 6)
+        where = f"wherever they meet at an equal budget ({_occasions(len(compared), compared)})"
+        return [[Strong("No method is ahead"), f": {names} tie {where}."]]
+    leaders = [tally for tally in tallies if tally.firsts == tallies[0].firsts]
+    first, *rest = tallies
+    counts = f" first or tied {_lead(first, compared)}, {_others(rest)}{_untested(compared)}."
+    if leaders[1:]:
+        opening: Text = [
+            Strong("No one method leads"),
+            f": at equal budgets, {first.method} is{counts}",
+        ]
+        beaten = next((tally for tally in leaders if tally.losses), first)
+        return [opening, _losses(study, beaten, beaten.method, compared)]
+    opening = [Strong(f"{first.method} is best most often"), f": at equal budgets it is{counts}"]
+    return [opening, _losses(study, first, "It", compared)]
+
+
+def _newcomer(study: Study, tallies: Sequence[Tally]) -> list[Text]:
+    own = [t for t in tallies if study.methods[t.method][0].solver in study.newcomers]
+    groups = [group for group in study.attempted if group.solver in study.newcomers]
+    failed, runs = sum(len(g.failed) for g in groups), sum(g.attempts for g in groups)
+    failures = f"It failed in {failed} of {counted(runs, 'run')}." * bool(failed)
+    if not own:
+        reason = " has no score to set against another method's on one instance at an equal budget."
+        return [[Strong(listed(study.newcomers)), reason], failures]
+    first = own[0]
+    rivals = [Tally.of(t.method, first.heats) for t in tallies if t is not first]
+    rivals = sorted((tally for tally in rivals if tally.heats), key=lambda tally: -tally.firsts)
+    opening: Text = [
+        Strong(f"{first.method} is first or tied {_lead(first, first.heats)}"),
+        f" at equal budgets, {_others(rivals)}{_untested(first.heats)}.",
+    ]
+    return [opening, _losses(study, first, "It", first.heats), failures]
+
+
+def _losses(study: Study, tally: Tally, subject: str, among: Sequence[Heat]) -> Text:
+    if not tally.losses:
+        return f"{subject} is never behind another method."
+
+    def levels(heat: Heat) -> tuple[float | None, float]:
+        best = level(heat.winners[0], heat.metric) or 0.0
+        return level(heat.of(tally.method)[0], heat.metric), best
+
+    def severity(heat: Heat) -> tuple[bool, bool, float]:
+        own, best = levels(heat)
+        # The best gap is near 0 by definition, so a ratio of gaps says nothing.
+        by_gap = heat.metric == "gap"
+        ratio = (own or 0) / (1 if by_gap else max(best, RESOLUTION))
+        return own == math.inf, own is not None and not by_gap, ratio
+
+    worst = max(tally.losses, key=severity)
+    own, best = levels(worst)
+    winner = worst.winners[0].method
+    if own is None or math.isinf(own):
+        how: Text = f"it {'has no score' if own is None else 'fails'} and {winner} is first"
+    elif worst.metric == "gap":
+        how = [f"its objective is worse than that of {winner} by ", error_text(own - best)]
+    else:
+        name = METRICS[worst.metric or ""]
+        how = [f"its {name} is ", error_text(own), " against ", error_text(best), f" for {winner}"]
+    places = ""
+    if len(tally.losses) > 1:
+        by_problem = grouped(tally.losses, lambda heat: heat.instance.name)
+        problems = sorted(by_problem, key=lambda name: -len(by_problem[name]))
+        places = _occasions(len(tally.losses), among)
+        places += f" of {_some(problems)}" * (len(problems) > 1) + ", as on "
+    budgets = {group.budget for group in study.attempted if group.instance == worst.instance}
+    places += study.title(worst.instance) + f" at {worst.budget}" * (len(budgets) > 1)
+    return [f"{subject} is behind on {places}, where ", how, "."]
+
+
+def _one_comparison(study: Study, heat: Heat) -> Text:
+    first, name = heat.winners, METRICS[heat.metric or ""]
+    levels = {s.group: level(s.group, heat.metric) or 0.0 for s in heat.standings if s.rank}
+    behind = [group for group in levels if group not in first][:1]
+    names = Strong(listed([group.label for group in first]))
+    text: list[Text] = [f"On {study.title(heat.instance)}, ", names]
+    if heat.metric == "gap":
+        best = "highest" if first[0].yardstick.sense == "max" else "lowest"
+        text += [" tie for" if first[1:] else " has", f" the best ({best}) objective, "]
+        text.append(objective_cell(first[0]).text)
+        for group in behind:
+            lag = error_text(levels[group] - levels[first[0]])
+            text += [f"; next is {group.label}, worse by ", lag]
+    else:
+        text.append(f" tie, with {name} " if first[1:] else f" has the lowest {name}, ")
+        text.append(_span([levels[group] for group in first]))
+        text += [[f"; next is {group.label}, ", error_text(levels[group])] for group in behind]
+    if failing := [
+        s.group.label for s in heat.standings if level(s.group, heat.metric) == math.inf
     ]:
-        text.append(f" Runs without a score to rank by: {listed(unscored)}.")
-    if len({standing.group.budget for standing in ranked}) > 1:
-        text.append(" Budgets differ.")
-    return [text, _elsewhere(problem, contest)]
+        text.append(f"; {listed(failing)} failed in at least half of the runs")
+    return [text, _untested([heat]), "."]
 
 
-def _why_unranked(contest: Contest) -> str:
-    if not contest.yardstick.sense and any(group.objective for group in contest.groups):
+def _span(errors: Sequence[float]) -> Text:
+    lowest, highest = error_text(min(errors)), error_text(max(errors))
+    return [lowest, [" to ", highest] * (highest != lowest)]
+
+
+def _why_unranked(study: Study, heats: Sequence[Heat]) -> str:
+    shared = [heat for heat in heats if heat.has_rivals]
+    if len(study.methods) == 1:
+        return f"Only {next(iter(study.methods))} ran, so no methods are compared."
+    if not shared:
+        return "The methods are not ranked, because no two ran on one instance at an equal budget."
+    groups = [group for heat in shared for group in heat.groups if group.finished]
+    if not groups or any(heat.metric for heat in shared):
+        return "The methods are not ranked, because too few runs have a score."
+    if any(group.objective and not group.yardstick.sense for group in groups):
         return (
-            "there is no reference, and the records do not say whether the objective is minimised"
-            " or maximised, so the methods are not ranked. A new run records that."
+            "The methods are not ranked: there is no reference, and the records do not say whether"
+            " the objective is minimised or maximised."
         )
-    return "there is no reference, only each solver's own claim, so the methods are not ranked."
+    return "The methods are not ranked: there is no reference, only each solver's own claim."
 
 
-def _best_controls(ranked: list[Standing], contest: Contest) -> Text:
-    first = [standing.group for standing in ranked if standing.rank == 1]
-    names, objective = listed([group.label for group in first]), objective_cell(first[0]).text
-    is_maximised = contest.yardstick.sense == "max"
-    if len(ranked) == 1:
-        sense = "maximised" if is_maximised else "minimised"
-        return [f"{names} has objective ", objective, f" ({sense}); no other solver is ranked."]
-    best = f"the best ({'highest' if is_maximised else 'lowest'}) objective, "
-    text: list[Text] = [names, " tie for " if len(first) > 1 else " has ", best, objective]
-    if rest := [standing.group for standing in ranked[len(first) :]]:
-        ahead, behind = (estimate(group.errors("gap")).median for group in (first[0], rest[0]))
-        text += [f"; next is {rest[0].label}, worse by ", error_text(behind - ahead)]
-    return [text, _ending(ranked[0])]
-
-
-def _lowest_errors(ranked: list[Standing], metric: str) -> Text:
-    def level(standing: Standing) -> float:
-        return estimate(standing.group.errors(metric)).median
-
-    def error(standing: Standing) -> Text:
-        return error_text(level(standing))
-
-    first = [standing for standing in ranked if standing.rank == 1]
-    names, name = listed([standing.group.label for standing in first]), METRICS[metric]
-    if len(ranked) == 1:
-        return [f"{names} has {name} ", error(first[0]), "; no other solver is ranked."]
-    text: list[Text] = [f"{names} has the lowest {name}, ", error(first[0])]
-    if len(first) > 1:
-        lowest, highest = (error(pick(first, key=level)) for pick in (min, max))
-        text = [f"{names} tie, with {name} ", lowest, [" to ", highest] * (highest != lowest)]
-    if rest := ranked[len(first) :]:
-        text += [f"; next is {rest[0].group.label}, ", error(rest[0])]
-    return [text, _ending(first[0])]
-
-
-def _ending(leader: Standing) -> str:
-    return " (too few seeds to test the order)." if leader.provisional else "."
-
-
-def _elsewhere(problem: list[Contest], shown: Contest) -> str:
-    others = [c for c in problem if c is not shown and c.metric and c.solver_count > 1]
-    entered = Counter(name for c in others for name in {group.solver for group in c.groups})
-    firsts = Counter(s.group.solver for c in others for s in c.solvers if s.rank == 1)
-    if not firsts:
+def _accuracy(study: Study, heats: Sequence[Heat]) -> Text:
+    """The range of the most usual measure of error."""
+    scored = [
+        (found, heat, standing.group)
+        for heat in heats
+        for standing in heat.standings
+        if heat.metric != "gap" and standing.rank
+        if (found := level(standing.group, heat.metric)) is not None
+    ]
+    if not scored:
         return ""
-    shares = [f"{name} on {count} of {entered[name]}" for name, count in firsts.most_common()]
-    return f" On other shared instances, first or tied: {listed(shares)}."
+    most = max(grouped(scored, lambda entry: entry[1].metric).values(), key=len)
+    ends = dict.fromkeys(pick(most, key=lambda entry: entry[0]) for pick in (min, max))
+
+    def where(group: Group) -> str:
+        who = f" for {group.label}" * (len(study.methods) > 1)
+        return f"{who} on {study.title(group.instance)}"
+
+    texts = [[error_text(error), where(group)] for error, _, group in ends]
+    span: Text = ["ranges from ", texts[0], " to ", texts[1]] if texts[1:] else ["is ", texts[0]]
+    return [f"The median {METRICS[most[0][1].metric or '']} ", span, "."]
+
+
+def _published_method(study: Study, heats: Sequence[Heat]) -> Text:
+    solver = next((name for name in published.BILEVEL_SOLVERS if name in study.methods), None)
+    if solver is None:
+        return ""
+    # Where the best method is fooled too, the problem is to blame.
+    fooled = (
+        heat.instance.name
+        for heat in heats
+        if any(map(is_misleading, heat.of(solver)))
+        and not (heat.is_comparison and any(map(is_misleading, heat.winners)))
+    )
+    problems = list(dict.fromkeys(fooled))
+    flaw = f"; it can look converged without being optimal, as on {_some(problems)}"
+    if (tally := Tally.of(solver, heats)).heats[1:]:
+        opening = f"The method as Ji et al. published it, {solver}, is first or tied on {tally}"
+    else:
+        opening = f"The method as Ji et al. published it is {solver}"
+    return f"{opening}{flaw * bool(problems)}." if problems or len(study.methods) > 1 else ""
+
+
+def _against_published(study: Study) -> Text:
+    solver = published.BILEVEL_SOLVERS[0]
+    ours, theirs, normalised = [], [], []
+    for group in study.attempted:
+        values, exact = group.scores("y0_integral"), reference([group])
+        if group.solver != solver or not values or exact is None:
+            continue
+        table = published.TABLES.get(group.instance.name, (0,))[0]
+        if figures := published.lookup(table, group, "y0_integral"):
+            ours.append(abs(fmean(values) - exact))
+            theirs.append(abs(float(figures[0]) - exact))
+        elif published.has_batch_norm_too(group):
+            normalised.append(abs(fmean(values) - exact))
+    if not ours:
+        return ""
+    text: list[Text] = [
+        Strong(f"On {counted(len(ours), 'cell')} of Tables 1 and 3 of Ji et al."),
+        f", their bi-level method ({solver}) misses the exact value by a median of ",
+        error_text(estimate(ours).median),
+        " without their batch normalisation",
+    ]
+    if normalised:
+        cells = counted(len(normalised), "cell")
+        text += [" and ", error_text(estimate(normalised).median), f" with it ({cells})"]
+    return [text, "; their published figures miss it by ", error_text(estimate(theirs).median), "."]

@@ -48,6 +48,10 @@ for (const figure of document.querySelectorAll("figure.table")) {
   });
 }
 
+addEventListener("beforeprint", () => {
+  for (const folded of document.querySelectorAll("details")) folded.open = true;
+});
+
 // The picture doubles as its own download, so that the page holds it once.
 for (const figure of document.querySelectorAll("figure.plot")) {
   figure.querySelector("a.svg").href = figure.querySelector("img").src;

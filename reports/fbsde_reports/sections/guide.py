@@ -1,0 +1,170 @@
+"""A line on each method and score, and on how the methods were compared."""
+
+from collections.abc import Sequence
+
+from fbsde_reports.analysis.budgets import span, stretch
+from fbsde_reports.analysis.contests import Heat, Problems, every_heat
+from fbsde_reports.analysis.published import BILEVEL_SOLVERS
+from fbsde_reports.analysis.settings import BUDGET_KEYS, grouped, symbol, varying_keys
+from fbsde_reports.analysis.study import Study, machines
+from fbsde_reports.document import Paragraph, Section, Strong, Text
+from fbsde_reports.rounding import listed
+from fbsde_reports.sections import cautions, cells, provenance, tuning
+
+_LONGEST_DESCRIPTION = 300
+_SCORES = {
+    "regret": (
+        "Regret",
+        "is how far the true value of a method's control falls short of the optimum. The benchmark"
+        " finds it from the control alone, so a method cannot misreport it.",
+    ),
+    "gap": (
+        "The gap",
+        "ranks where no regret is known. It is how far a control's objective (its true value) falls"
+        " short of the best that any run found on the instance. A gap of 0 need not be optimal.",
+    ),
+    "control_error": ("The control error", "is the relative distance from the optimal control."),
+    "value_error": (
+        "The value error",
+        "is the distance of the value that a method reports from the reference, which is the exact"
+        " value or a precise estimate of it. The relative error divides it by the reference.",
+    ),
+    "distance": (
+        "The distance",
+        "is a method's own check. It compares two forms of y₀, the start of the backward equation:"
+        " the one that is learned (parametric), and the one that the paths give (integral).",
+    ),
+}
+_KAPPA = (
+    "is the number of updates of the follower, which learns the backward equation's y₀ and z, for"
+    " each update of the leader, which learns the control, in a bi-level method."
+)
+_MU = "is the weight with which the penalty method punishes a miss of the terminal condition."
+
+
+def _line(term: str, *text: Text) -> Paragraph:
+    return Paragraph([Strong(term), " ", *text])
+
+
+def terms(study: Study, problems: Problems) -> Section:
+    groups, heats = study.attempted, every_heat(problems)
+    lines = [_method(study, solver, heats) for solver in grouped(groups, lambda g: g.solver)]
+    lines.sort(key=lambda line: str(line.text))
+    if any(g.solver.startswith("bilevel-") and g.variant.get("kappa") for g in groups):
+        lines.append(_line("κ", _KAPPA))
+    if any(group.solver == "penalty" and group.variant.get("mu") for group in groups):
+        lines.append(_line("μ", _MU))
+    for name, (term, meaning) in _SCORES.items():
+        if any(h.metric == name for h in heats) or (
+            name != "gap" and any(g.scores(name) for g in groups)
+        ):
+            lines.append(_line(term, meaning))
+    if lines:
+        instance = (
+            "is a problem with all its parameters, such as its dimension (dim) and horizon (T)."
+        )
+        lines.append(_line("An instance", instance))
+    return Section("Methods and scores", lines)
+
+
+def _method(study: Study, solver: str, heats: Sequence[Heat]) -> Paragraph:
+    description = cells.shortened(study.results.descriptions.get(solver, ""), _LONGEST_DESCRIPTION)
+    if solver in BILEVEL_SOLVERS and "as published" not in description:
+        description = f"The bi-level method as published by Ji et al. {description}"
+    entered = [s.group for heat in heats for s in heat.standings if s.group.solver == solver]
+    picked = [heat for heat in heats if any(group.solver == solver for group in heat.picked)]
+    keys = {
+        symbol(key): None
+        for heat in picked
+        for group in heat.picked
+        if group.solver == solver
+        for key in varying_keys([g.variant for g in heat.groups if g.method == group.method])
+        if key not in BUDGET_KEYS
+    }
+    fixed = {
+        group.variant.describe(own, 3): None
+        for heat in heats
+        for standing in heat.standings
+        if (group := standing.group) in entered and not group.tuning and group not in heat.picked
+        if (own := [key for key in ("kappa", "mu") if group.variant.get(key) is not None])
+    }
+    settings = ["its tuned setting"] * any(group.tuning for group in entered)
+    settings += [f"its best {listed(list(keys))} on each instance with a sweep"] * bool(keys)
+    settings += [listed(list(fixed))] * bool(fixed)
+    shown = f" It is shown at {', or else at '.join(settings)}." * bool(settings)
+    variants = [
+        method.removeprefix(f"{solver} ")
+        for method, (group, *_) in study.methods.items()
+        if group.solver == solver != method
+    ]
+    apart = f" With {' and with '.join(variants)} it counts as a method of its own."
+    return _line(f"{solver}.", (description.strip() + shown + apart * bool(variants)).strip())
+
+
+def conditions(study: Study, problems: Problems) -> Section:
+    heats = every_heat(problems)
+    lines = {
+        "Budgets.": _budgets(study, heats),
+        "Calibration.": _calibration(study),
+        "Tuning.": tuning.sentences(study),
+        "Selection.": _selection(heats),
+        "Ties.": _ties(heats),
+        "Code.": provenance.sentences(study).strip(),
+    }
+    blocks = [_line(term, text) for term, text in lines.items() if text]
+    return Section("How far to trust it", [*blocks, *cautions.paragraphs(study)])
+
+
+def _budgets(study: Study, heats: Sequence[Heat]) -> str:
+    spent = sorted({heat.budget for heat in heats if heat.budget.unit})
+    if not spent:
+        return ""
+    ranges = [span(own) for own in grouped(spent, lambda budget: budget.unit).values()]
+    compared = [heat for heat in heats if heat.is_comparison]
+    by_instance = grouped(heats, lambda heat: heat.instance).values()
+    return (
+        f"A run trains for {', or for '.join(ranges)}."
+        + " Where budgets differ on an instance, only methods with the same are ranked together."
+        * any(len(own) > 1 for own in by_instance)
+        + " The methods on an instance all have the same budget."
+        * (bool(compared) and all(len(own) == 1 for own in by_instance))
+        + " Equal numbers of updates need not take equal time."
+        * any(heat.budget.unit == "updates" for heat in compared)
+        + " Some of the methods compared had their seconds on different machines, which favours"
+        " those on the faster."
+        * any(heat.budget.unit == "s" and len(machines(heat.groups)) > 1 for heat in compared)
+    )
+
+
+def _calibration(study: Study) -> str:
+    if (calibration := study.results.calibration) is None:
+        return ""
+    return (
+        f"{listed(calibration.solvers)} ran here, and the other methods' results come from"
+        f" {calibration.hardware}. The same short training took {calibration.seconds_here:.3g} s"
+        f" here and {calibration.seconds_there:.3g} s there, so the budget was multiplied by"
+        f" {stretch(calibration):.3g}. Every time in this report is on the other machine's scale."
+        " The ratio need not hold exactly for other work than that training."
+    )
+
+
+def _selection(heats: Sequence[Heat]) -> str:
+    methods = sorted({group.method for heat in heats for group in heat.picked})
+    return (
+        f"For {listed(methods)}, the best of several settings is picked on the seeds that are"
+        " reported, which flatters the result."
+    ) * bool(methods)
+
+
+def _ties(heats: Sequence[Heat]) -> str:
+    counts = sorted({s.group.attempts for heat in heats for s in heat.standings})
+    if not any(heat.is_comparison for heat in heats):
+        return ""
+    seeds = " to ".join(dict.fromkeys([str(counts[0]), str(counts[-1])]))
+    return (
+        f"A method has {seeds} seed{'s' * (counts[-1] > 1)} on an instance, and a failed run counts"
+        " as an infinite error. Two methods tie if they differ by no more than the Monte Carlo"
+        " error, or if a Mann–Whitney test at 5% cannot separate their seeds."
+        + " With too few seeds for that test, medians over 5% apart are ordered, untested."
+        * any(standing.provisional for heat in heats for standing in heat.standings)
+    )

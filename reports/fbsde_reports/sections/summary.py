@@ -1,0 +1,174 @@
+"""Problems against methods: a row for each problem, and then one for each instance."""
+
+import math
+from collections.abc import Sequence
+
+from fbsde_reports.analysis import overview
+from fbsde_reports.analysis.contests import Heat, Problems
+from fbsde_reports.analysis.overview import Row, Tally, level
+from fbsde_reports.analysis.statistics import median
+from fbsde_reports.analysis.study import METRICS, Group, Study, reference
+from fbsde_reports.document import Cell, Column, Section, Strong, Table, Text
+from fbsde_reports.rounding import counted, error_cell, significant
+from fbsde_reports.sections import cells
+
+_MOST_METHODS_BESIDE_REFERENCE = 4
+_MEANINGS = {
+    "regret": "Regret is how far a control's true value falls short of the optimum.",
+    "gap": "The gap is how far a control's true value falls short of the best found.",
+    "control_error": "The control error is the relative distance from the optimal control.",
+    "value_error": "The value error is the distance of the value from the reference.",
+    "relative_error": "The relative (rel.) error is the value's, as a fraction of the reference.",
+    None: "A value has no reference, and is not ranked.",
+}
+
+
+def summary_table(study: Study, rows: Sequence[Row]) -> Table:
+    heats = [heat for row in rows for heat in row.heats]
+    has_room = len(study.methods) <= _MOST_METHODS_BESIDE_REFERENCE
+    is_pooled = any(len(row.heats) > 1 for row in rows)
+    body = [
+        [
+            Cell(row.problem, notes=_details(row)),
+            Cell(cells.SHORT_NAMES[row.metric]),
+            _references(row),
+            *(_pooled_cell(study, row, method) for method in study.methods),
+        ]
+        for row in rows
+    ]
+    tallies = [Tally.of(method, heats) for method in study.methods]
+    totals = {
+        "First or tied": [Cell(str(t), t.firsts) if t.heats else Cell() for t in tallies],
+        "Failed runs": [_failures(groups) for groups in study.methods.values()],
+    }
+    if not any(tally.heats for tally in tallies):
+        del totals["First or tied"]
+    body += [[Cell(name), Cell(""), Cell(""), *own] for name, own in totals.items()]
+    columns = [
+        Column("Problem", numeric=False),
+        Column("Score", numeric=False),
+        Column("Reference"),
+    ]
+    columns += map(Column, study.methods)
+    has_references = has_room and any(_references(row) != Cell() for row in rows)
+    is_partial = any(
+        len({bool(h.of(m)) for h in row.heats}) > 1 for row in rows for m in study.methods
+    )
+    is_compared = any(heat.is_comparison for heat in heats)
+    metrics = {row.metric for row in rows}
+    score = METRICS.get(rows[0].metric or "", "value") if len(metrics) == 1 else "score"
+    caption = [
+        f"Every problem and method: the median {score} over seeds",
+        ", and then over the problem's instances" * is_pooled,
+        "; lower is better. " if any(row.metric for row in rows) else ". ",
+        _meanings(rows),
+        " Under a figure is how often the method is first or tied; bold marks the most often."
+        if is_pooled and is_compared
+        else " Bold marks the first, with any that tie." * is_compared,
+        " A figure in brackets covers only some of the instances." * is_partial,
+        cells.marks_note(_entrants(heats)),
+    ]
+    table = Table("summary", caption, columns, body, totals=len(totals))
+    hidden = [1] * (len(metrics) == 1) + [2] * (not has_references)
+    return table.select([index for index in range(len(columns)) if index not in hidden])
+
+
+def _details(row: Row) -> tuple[str, ...]:
+    details = [*row.details, *[f"{len(row.heats)} instances"] * (len(row.heats) > 1)]
+    joined = ", ".join(details)
+    return (
+        (", ".join(details[:-1]), details[-1])
+        if len(joined) > 28 and details[1:]
+        else (joined,) * bool(joined)
+    )
+
+
+def _entrants(heats: Sequence[Heat]) -> list[Group]:
+    return [standing.group for heat in heats for standing in heat.standings]
+
+
+def _meanings(rows: Sequence[Row]) -> str:
+    used = {row.metric for row in rows if any(g.finished for g in _entrants(row.heats))}
+    return " ".join(text for metric, text in _MEANINGS.items() if metric in used)
+
+
+def _references(row: Row) -> Cell:
+    known = [value for heat in row.heats if (value := reference(heat.groups)) is not None]
+    return Cell() if row.metric == "gap" else _range(known)
+
+
+def _range(values: Sequence[float]) -> Cell:
+    if not values:
+        return Cell()
+    low, high = significant(min(values), 3), significant(max(values), 3)
+    return Cell(low, min(values)) if low == high else Cell([low, " to ", high])
+
+
+def _failures(groups: Sequence[Group]) -> Cell:
+    failed = sum(len(group.failed) for group in groups)
+    return Cell(f"{failed} of {sum(group.attempts for group in groups)}", failed)
+
+
+def _figure(groups: Sequence[Group], metric: str | None) -> Cell:
+    """The median of the groups' median errors, or their values where nothing ranks."""
+    if not any(group.finished for group in groups):
+        return Cell("failed", math.inf)
+    if metric is None:
+        return _range([value for g in groups if (value := median(g.scores("value"))) is not None])
+    middle = median([own for group in groups if (own := level(group, metric)) is not None])
+    if middle is None:
+        return Cell("unscored")
+    if math.isinf(middle):
+        return Cell("failed", middle)
+    return cells.gap_cell(middle) if metric == "gap" else error_cell(middle)
+
+
+def _decorated(heats: Sequence[Heat], method: str, is_best: bool) -> Cell:
+    if not (groups := [group for heat in heats for group in heat.of(method)]):
+        return Cell()
+    # An instance that defeats every method says nothing of their errors. Its failures are counted.
+    scored = [group for heat in heats if not heat.is_lost for group in heat.of(method)]
+    cell = _figure(scored, heats[0].metric)
+    text: Text = Strong(cell.text) if is_best and cell.value != math.inf else cell.text
+    is_partial = not all(heat.of(method) for heat in heats)
+    failed, runs = sum(len(g.failed) for g in groups), sum(g.attempts for g in groups)
+    note = counted(failed, "run") if cell.value == math.inf else f"{failed} failed"
+    notes = (note,) * (0 < failed < runs)
+    return Cell([["(", text, ")"] if is_partial else text, cells.marks(groups)], cell.value, notes)
+
+
+def _pooled_cell(study: Study, row: Row, method: str) -> Cell:
+    tally = Tally.of(method, row.heats)
+    most = max(Tally.of(other, row.heats).firsts for other in study.methods)
+    cell = _decorated(row.heats, method, tally.firsts == most > 0)
+    share = (str(tally),) * (len(row.heats) > 1 and bool(tally.heats))
+    return Cell(cell.text, cell.value, share + cell.notes)
+
+
+def section(study: Study, problems: Problems) -> Section:
+    rows = overview.rows(problems)
+    if all(len(row.heats) == 1 for row in rows):
+        return Section("Every instance", [])
+    heats = [heat for row in rows for heat in row.heats]
+    body = [
+        [
+            Cell(heat.instance.name),
+            Cell(METRICS.get(heat.metric or "", "value")),
+            Cell(study.place(heat.instance) or "–"),
+            Cell(str(heat.budget) or "–"),
+            cells.reference_cell(heat.groups) if heat.metric != "gap" else Cell(),
+            *(_decorated([heat], method, heat.is_first(method)) for method in study.methods),
+        ]
+        for heat in heats
+    ]
+    columns = [Column(h, numeric=False) for h in ("Problem", "Score", "Instance", "Budget")]
+    columns += map(Column, ("Reference", *study.methods))
+    caption = [
+        "Every instance: each method's median score over seeds.",
+        " Bold marks the first, with any that tie." * any(heat.is_comparison for heat in heats),
+        cells.marks_note(_entrants(heats)),
+    ]
+    table = Table("instances", caption, columns, body, stubs=2, banded=True)
+    return Section(
+        "Every instance", [table.without_constant_columns("Score", "Budget", "Reference")]
+    )

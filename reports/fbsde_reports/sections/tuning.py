@@ -1,0 +1,98 @@
+"""The searches for each method's settings: their spaces, trials and winners."""
+
+from fbsde_bench.records import FAILURES, Tuning
+from fbsde_reports.analysis.settings import Settings, grouped, key_order, show, symbol
+from fbsde_reports.analysis.study import METRICS, Study
+from fbsde_reports.document import Cell, Column, Section, Strong, Table, Text
+from fbsde_reports.rounding import counted, listed
+
+_TITLE = "Tuning"
+
+
+def _method(study: Study, tuning: Tuning) -> str:
+    return next((group.method for group in study.groups if group.tuning is tuning), tuning.solver)
+
+
+def _failed(tuning: Tuning) -> int:
+    return sum(trial.status in FAILURES for trial in tuning.trials)
+
+
+def sentences(study: Study) -> str:
+    if not (tunings := study.results.tunings):
+        return ""
+    planned = sorted({tuning.planned for tuning in tunings})
+    each = " to ".join(dict.fromkeys([str(planned[0]), str(planned[-1])]))
+    made = sum(len(tuning.trials) for tuning in tunings)
+    winners = [tuning for tuning in tunings if tuning.winner is not None]
+    at_edge = grouped((t for t in winners if t.at_edge), lambda tuning: _method(study, tuning))
+    edges = listed([f"{len(own)} of {method}" for method, own in at_edge.items()], 6)
+    tuned = {_method(study, tuning) for tuning in tunings}
+    untuned = [method for method in study.methods if method not in tuned]
+    unfinished = sum(len(tuning.trials) < tuning.planned for tuning in tunings)
+    return (
+        f"A search has {each} trials, on seeds of their own, and its winner stands for the method."
+        f" Of {counted(made, 'trial')}, {sum(map(_failed, tunings))} failed."
+        + (
+            f" Of {counted(len(winners), 'winner')}, {sum(map(len, at_edge.values()))} lay at an"
+            f" edge of a range ({edges}), where a wider search might do better."
+            if at_edge
+            else " No winner lies at an edge of a range." * bool(winners)
+        )
+        + f" Searches that are not finished: {unfinished}." * bool(unfinished)
+        + f" Not tuned: {listed(untuned)}." * bool(untuned)
+        + f" The appendix “{_TITLE}” has the details."
+    )
+
+
+def section(study: Study) -> Section:
+    tunings = sorted(study.results.tunings, key=lambda t: (t.problem, _method(study, t)))
+    return Section(_TITLE, [_spaces(tunings), _winners(study, tunings)] if tunings else [])
+
+
+def _spaces(tunings: list[Tuning]) -> Table:
+    rows = []
+    for solver, own in sorted(grouped(tunings, lambda tuning: tuning.solver).items()):
+        uses = [(key, words, t.problem) for t in own for key, words in t.space.items()]
+        uses.sort(key=lambda use: key_order(use[0]))
+        for (key, words), places in grouped(uses, lambda use: use[:2]).items():
+            problems = ", ".join(dict.fromkeys(problem for *_, problem in places))
+            where = "–" if len(places) == len(own) else problems
+            rows.append([Cell(text) for text in (solver, symbol(key), words, where)])
+    columns = [Column(h, numeric=False) for h in ("Solver", "Parameter", "Range", "Only on")]
+    table = Table("search-spaces", "The space of each search.", columns, rows, stubs=1)
+    return table.without_empty_columns()
+
+
+def _winners(study: Study, tunings: list[Tuning]) -> Table:
+    rows = []
+    for tuning in tunings:
+        instance = Settings.of(tuning.problem, tuning.problem_parameters)
+        is_known = tuning.problem in study.instance_keys
+        made = len(tuning.trials)
+        rows.append(
+            [
+                Cell(study.title(instance) if is_known else tuning.problem),
+                Cell(_method(study, tuning)),
+                Cell(_winner(tuning)),
+                Cell(METRICS.get(tuning.score, tuning.score) or "–"),
+                Cell(str(made) + f" of {tuning.planned}" * (made < tuning.planned), made),
+                Cell(str(_failed(tuning)), _failed(tuning)),
+            ]
+        )
+    columns = [Column(h, numeric=False) for h in ("Tuned on", "Method", "Winner", "Ranked by")]
+    columns += map(Column, ("Trials", "Failed"))
+    caption = "The winner of each search, to three digits." + (
+        " A value marked (edge) lies at an end of its range." * any(t.at_edge for t in tunings)
+    )
+    table = Table("tuning", caption, columns, rows, stubs=1, banded=True)
+    return table.without_constant_columns("Ranked by", "Trials", "Failed")
+
+
+def _winner(tuning: Tuning) -> Text:
+    if tuning.winner is None:
+        return "none yet" if len(tuning.trials) < tuning.planned else "none: no trial has a score"
+    texts: list[Text] = []
+    for key, value in Settings.of(tuning.solver, tuning.winner).items:
+        text = f"{symbol(key)}={show(key, value, 3)}"
+        texts += [", " * bool(texts), Strong(f"{text} (edge)") if key in tuning.at_edge else text]
+    return texts

@@ -1,0 +1,134 @@
+"""Tuned methods, a newcomer from another machine, and the statements of the problems."""
+
+from dataclasses import replace
+
+import pytest
+
+from fbsde_bench.records import Results, Tuning
+from fbsde_reports.analysis.contests import contests
+from fbsde_reports.document import Equation, plain
+from fbsde_reports.sections import progress, statements, sweeps, tuning
+from tests.reports.reading import built, column, first_screen, grid, prose, rows, study_of, tables
+from tests.reports.synthetic import (
+    CONTROLLED,
+    SIZES,
+    STATEMENT,
+    run,
+    seeds,
+    tuned_grid,
+    with_newcomer,
+)
+
+pytestmark = pytest.mark.usefixtures("no_overview")
+WINNER = {"mu": 31.41592653, "lr": 0.012345678, "activation": "tanh"}
+
+
+def searched(winner=WINNER, **changes):
+    """A winner that a neighbour in its sweep beats on the reported seeds."""
+    won = seeds("penalty", [0.2] * 5, settings=WINNER)
+    sweep = [
+        record
+        for factor, error in ((0.1, 0.001), (10, 0.5))
+        for record in seeds("penalty", [error] * 5, settings=WINNER | {"mu": factor * WINNER["mu"]})
+    ]
+    found = Tuning(
+        "toy",
+        {"dim": 1, "horizon": 1.0},
+        "penalty",
+        {"mu": "1 to 1000", "lr": "0.001 to 0.1", "activation": "relu or tanh"},
+        seeds("penalty", [0.3, None, 0.2]),
+        3,
+        "regret",
+        winner,
+        ["lr"],
+        [record.spec for record in won],
+    )
+    rival = seeds("rival", [0.1] * 5, settings={})
+    return Results(won + sweep + rival, tunings=[replace(found, **changes)])
+
+
+def test_the_winner_stands_for_its_method_though_its_sweep_has_a_better_setting():
+    text, _ = first_screen(searched())
+    assert "rival has the lowest regret, 0.10; next is penalty, 0.20." in text
+    assert "picked" not in text
+    assert "Of 3 trials, 1 failed. Of 1 winner, 1 lay at an edge" in text
+    assert "Not tuned: rival." in text
+    labels = {group.label for group in study_of(searched()).groups}
+    assert labels == {"penalty", "penalty μ=3.14", "penalty μ=314", "rival"}
+
+
+def test_a_sweep_does_not_stand_in_for_a_winner_that_has_not_run():
+    results = searched()
+    waiting = replace(results, records=results.records[5:], missing=results.tunings[0].runs)
+    assert grid(first_screen(waiting)[1])["toy"]["penalty"] == "–"
+
+
+def test_the_figure_rings_the_winner_and_has_the_rival_as_a_level(undrawn):
+    built(sweeps.sections, searched())
+    ((axes,), _), caption = undrawn["sweep-mu-toy"]
+    ring, level = axes.lines[-2:]
+    assert ring.get_xydata().tolist() == [[WINNER["mu"], 0.2]]
+    assert level.get_ydata()[0] == 0.1
+    assert "the tuned setting" in caption
+
+
+def test_the_appendix_has_the_spaces_the_trials_and_the_winners():
+    spaces, winners = tables(tuning.section(study_of(searched())))
+    assert ["penalty", "μ", "1 to 1000"] in rows(spaces)
+    assert column(winners, "Winner") == ["μ=31.4, activation=tanh, lr=0.0123 (edge)"]
+    assert "Trials: 3. Failed: 1." in plain(winners.caption)
+
+
+def test_a_search_in_which_nothing_worked_is_on_the_first_screen():
+    results = searched(None, runs=[], at_edge=[])
+    text, _ = first_screen(replace(results, records=results.records[15:]))
+    assert "Tuning found no setting that works for penalty on toy." in text
+
+
+def test_tuned_values_and_budgets_that_differ_between_instances_split_no_method():
+    study = study_of(tuned_grid(CONTROLLED[:3], swept=1))
+    assert list(study.methods) == [
+        "actor-critic",
+        "bilevel-implicit multiplier=auto",
+        "bilevel-implicit multiplier=learned",
+        "bilevel-torch",
+        "han-e",
+        "penalty",
+    ]
+    for contest in (contest for problem in contests(study).values() for contest in problem):
+        (heat,) = contest.heats
+        assert all(s.group.tuning and s.group.label == s.group.method for s in heat.standings)
+
+
+@pytest.mark.parametrize(("level", "wins"), [(1e-8, 2), (10.0, 0)])
+def test_a_newcomer_opens_the_report_at_an_equal_budget_on_one_time_scale(undrawn, level, wins):
+    results = with_newcomer(tuned_grid(CONTROLLED[:2], SIZES[:1], swept=0), level, stretch=1.37)
+    text, table = first_screen(results)
+    assert text.startswith(f"mine is first or tied on {wins} of 2 instances at equal budgets")
+    assert "4.11 s here and 3 s there, so the budget was multiplied by 1.37" in text
+    assert "different machines" not in text
+    assert grid(table)["First or tied"]["mine"] == f"{wins} of 2"
+    built(progress.section, results)
+    assert len(undrawn) == 2
+    for ((time, paths), _), _ in undrawn.values():
+        assert len(time.lines) == len(paths.lines) >= 6
+        assert [line.get_xdata()[-1] for line in time.lines] == pytest.approx(
+            [15] * len(time.lines), rel=0.01
+        )
+
+
+def test_a_problem_is_stated_with_the_values_that_ran_or_by_its_parameters_alone():
+    records = [run(instance={"dim": dim, "rho": -0.5}) for dim in (10, 2)] + [run(problem="bare")]
+    section = statements.section(study_of(records, statements={"toy": STATEMENT}))
+    assert [b.tex for b in section.blocks if isinstance(b, Equation)] == list(STATEMENT.equations)
+    assert prose(section).startswith("Parameters as run: dim = 1; horizon = 1. Minimise")
+    assert prose(section).endswith("n (dim) = 2, 10; rho = −0.5. Source: Nobody & Co. (2020).")
+
+
+def test_each_method_has_a_line_that_says_which_is_the_published_one():
+    records = [run("bilevel-torch", settings={"kappa": 4}), run("penalty", settings={"mu": 9})]
+    text, _ = first_screen(records, descriptions={"penalty": "Punish the miss."})
+    assert "bilevel-torch. The bi-level method as published by Ji et al." in text
+    assert "penalty. Punish the miss. It is shown at μ=9." in text
+    assert "κ is the number of updates" in text
+    assert "μ is the weight" in text
