@@ -36,6 +36,7 @@ class ActorCritic(NetworkSolver):
     def solve(self, system: System, session: Session) -> Iterator[Policy]:
         from fbsde_torch.critic.exploration import LOUDER, counted_steps
         from fbsde_torch.critic.learner import Learner
+        from fbsde_torch.critic.retreat import Retreat
         from fbsde_torch.game import Game
         from fbsde_torch.optimizer import Weights
 
@@ -47,6 +48,9 @@ class ActorCritic(NetworkSolver):
             everywhere = xp.asarray(np.ones((system.steps, self.batch, 1)))
             example = (costs.values, game.example_noise(), everywhere, xp.asarray([0.9, 0.8]))
             directions = game.prepare(learner.gradients, *example)
+            players = (game.leader, game.follower, costs)
+            retreat = Retreat([weights.values for weights in players])
+            peak_rate = self.follower_lr or self.lr
             yield game.policy()
             while True:
                 noise, counted = game.noise(), everywhere
@@ -55,6 +59,10 @@ class ActorCritic(NetworkSolver):
                     noise = noise * (LOUDER - (LOUDER - 1) * counted)
                 # y's trace rises to 1, where an error of the network no longer biases y0.
                 traces = self.trace ** (np.array([1 - session.progress, 1]) / system.steps)
-                *players, of_costs = directions(costs.values, noise, counted, xp.asarray(traces))
-                costs.descend(of_costs, game.rates()[1])
-                yield game.update(*players)
+                gradients = directions(costs.values, noise, counted, xp.asarray(traces))
+                actor, critic = game.rates()
+                share = min(1.0, retreat.pace(gradients) * peak_rate / critic) if critic else 0.0
+                rates = (actor, critic, critic)
+                for weights, gradient, rate in zip(players, gradients, rates, strict=True):
+                    weights.descend(gradient, share * rate)
+                yield game.policy()
