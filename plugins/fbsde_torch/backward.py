@@ -7,6 +7,7 @@ from torch import Tensor
 
 from fbsde_torch.game import Game, gradients
 from fbsde_torch.recorder.replay import TensorFunction
+from fbsde_torch.walk import shock, times_noise
 
 
 def one_step_gradient(game: Game, variant: int, at_end: bool) -> TensorFunction:
@@ -20,8 +21,7 @@ def one_step_gradient(game: Game, variant: int, at_end: bool) -> TensorFunction:
         u = x[:, :0]
         point = (t, x, xp.zeros((len(x), system.m)), xp.zeros((len(x), system.m, system.d)), u)
         sigma = system.diffusion(xp, *point)
-        shock = sigma * noise if system.diagonal else (sigma * noise[:, None]).sum(dim=-1)
-        next_x = x + system.drift(xp, *point) * system.dt + shock
+        next_x = x + system.drift(xp, *point) * system.dt + shock(xp, system, point, noise)
         later = networks.bind(xp, leader, ahead).y
         assert later is not None
         target = system.terminal(xp, next_x) if at_end else later(next_t, next_x)
@@ -37,7 +37,7 @@ def one_step_gradient(game: Game, variant: int, at_end: bool) -> TensorFunction:
                 own, z = z, slope * sigma[:, None] if system.diagonal else slope @ sigma
                 # The network for z only copies σᵀ∇y, so that the policy needs no σ.
                 copying = networks.residual(xp, (own - z.detach()).mT * system.dt**0.5)
-            step = (z * noise[:, None]).sum(dim=-1) - system.driver(xp, t, x, y, z, u) * system.dt
+            step = times_noise(z, noise) - system.driver(xp, t, x, y, z, u) * system.dt
             total: Tensor = networks.residual(xp, y + step - target) + copying
             return total
 

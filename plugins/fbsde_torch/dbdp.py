@@ -22,6 +22,8 @@ from fbsde_bench.api import (
 _LAST_STEPS_SHARE = 0.1
 # What a later step has to learn is of the order of Δ, so its rate is this many times `lr`/N.
 _LATER_RATE = 20
+# Adam moves all weights equally far, so beyond this width the same rate shakes a fit loose.
+_FULL_RATE_WIDTH = 32
 _PACE_MEMORY = 0.3
 _STATES = 16_384
 _MOST_STATE_VALUES = 2**24
@@ -71,6 +73,8 @@ class Dbdp(NetworkSolver):
             table = np.tile(xp.to_numpy(weights.values), (system.steps, 1))
             ahead = weights.values.clone()
             pace, later_share = 0 * ahead, min(0.5, _LATER_RATE / system.steps)
+            width = game.networks.architecture.follower_width
+            later_share *= min(1, _FULL_RATE_WIDTH / width) ** 1.5
 
             def batch(step: int) -> Sequence[Array]:
                 half = (self.batch + 1) // 2 if self.antithetic else self.batch
