@@ -10,6 +10,7 @@ from torch import Tensor
 from torch.utils import _pytree as pytree
 
 from fbsde_torch.denormals import flushing
+from fbsde_torch.recorder.reach import Reach
 from fbsde_torch.recorder.replay import replayed, warn_of_slowness
 from fbsde_torch.recorder.surroundings import Surroundings
 from fbsde_torch.recorder.tape import TensorFunction, Unrepeatable
@@ -53,7 +54,7 @@ class Recorded:
         return pytree.tree_unflatten(leaves, self._structure)
 
     def _record(self, example: list[Tensor]) -> TensorFunction:
-        self._parameters = Surroundings(self._function).parameters
+        self._parameters = Reach(self._function).parameters
         self._values = [parameter.data for parameter in self._parameters]
         inputs = [*example, *self._values]
         self._forms = [*map(_form, example), *map(_form, self._parameters)]
@@ -108,7 +109,7 @@ class Recorded:
 
     def _obstacle(self, inputs: list[Tensor]) -> str:
         if [*map(_form, inputs), *map(_form, self._parameters)] != self._forms:
-            return "got arguments or weights of another shape, dtype or device than at first"
+            return "got arguments or weights of another shape, dtype, device or requires_grad"
         if any(parameter.grad is not None for parameter in self._added_to):
             return "adds to the gradients of an earlier call (set them to None before it)"
         if changed := self._surroundings.changed():
