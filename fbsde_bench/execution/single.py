@@ -10,7 +10,7 @@ from importlib import metadata
 from importlib.machinery import PathFinder
 from pathlib import Path
 
-from fbsde_bench.catalog.fingerprint import EDITED, ingredients
+from fbsde_bench.catalog.fingerprint import EDITED, Code, ingredients
 from fbsde_bench.errors import ChildError, require_positive
 from fbsde_bench.execution.training import Finished, train_to_record
 from fbsde_bench.isolation.machine import hardware, usable_memory
@@ -20,8 +20,8 @@ from fbsde_bench.planning.run import Run
 from fbsde_bench.records import FAILURES, Provenance, Record, Status
 
 _FRAMEWORKS = frozenset({"torch", "tensorflow", "jax", "keras"})
-# These start no thread until they compute. Of two frameworks, a run may need either or neither.
-_FORKABLE = (["torch"], ["tensorflow"])
+# These start no thread until they compute.
+_FORKABLE = frozenset({"torch", "tensorflow"})
 
 
 def execute(
@@ -80,8 +80,10 @@ def _preload(run: Run) -> list[str] | None:
     # The module beside a plugin must win over an installed one that a framework would import.
     if any(PathFinder.find_spec(name) for code in run.code for name in code.siblings):
         return None
-    frameworks = sorted(_FRAMEWORKS.intersection(ingredients(*run.code)))
-    return ["fbsde_bench.scoring", *(frameworks if frameworks in _FORKABLE else [])]
+    frameworks = _FRAMEWORKS.intersection(ingredients(*run.code))
+    forkable = _FORKABLE.intersection(ingredients(Code(), run.code[1]))
+    # Of two frameworks, a run may need either or neither.
+    return ["fbsde_bench.scoring", *(forkable if len(frameworks) == 1 else [])]
 
 
 def failure(run: Run, message: str, log: str = "", status: Status = "failed") -> Finished:

@@ -85,7 +85,8 @@ def test_workers_give_the_local_numbers_though_one_is_killed(
     # From here on, the workers can have the plugin only if it travelled.
     for name in ("toy.py", "offset.py"):
         (home / name).unlink()
-    victim = next(each for each in workers if each.pid == psutil.Process(pids[0]).ppid())
+    ancestors = {each.pid for each in psutil.Process(pids[0]).parents()}
+    victim = next(each for each in workers if each.pid in ancestors)
     victim.kill()
     wait_for(lambda: not any(map(alive, pids)))
     (gate / "open").touch()
