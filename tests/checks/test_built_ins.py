@@ -11,6 +11,7 @@ from fbsde_bench.checks.solver import solver_findings
 from fbsde_bench.isolation.process import call_in_child
 from fbsde_bench.runner.checking import reference_findings
 from tests.checks.support import built_in, failures, spoilt
+from tests.solvers.support import QUICK_XLA
 
 PROBLEMS = {
     f"{name}{label}": cls(**parameters)
@@ -49,10 +50,11 @@ def test_every_problem_passes_in_a_framework_and_numpy_only_code_does_not(backen
 
 
 @pytest.mark.parametrize("name", built_in("solver"))
-def test_every_solver_passes(name):
+def test_every_solver_passes(name, monkeypatch):
     # The default budget of dbdp is made for hundreds of time steps.
     solver = built_in("solver")[name](**{"updates": 1000} if name == "dbdp" else {})
-    on_tensorflow = name.endswith("-tf")
+    if on_tensorflow := name.endswith("-tf"):
+        monkeypatch.setenv("XLA_FLAGS", QUICK_XLA)
     findings = call_in_child(solver_findings, solver) if on_tensorflow else solver_findings(solver)
     controls = "note" if name in ("dbdp", "deep-bsde") else "ok"
     assert [finding.verdict for finding in findings] == ["ok", controls, *["ok"] * 3], findings

@@ -1,3 +1,5 @@
+from contextlib import closing
+
 import numpy as np
 
 from fbsde_bench.api import Session, System
@@ -18,6 +20,22 @@ PARITY_CASES = {
     "no-y": (built_in("classical-lq", dim=2, steps=3), {}),
 }
 SMALL = {"dtype": "float64", "batch": 6, "updates": 12}
+# XLA then compiles the same graphs in under half the time, and runs them more slowly.
+QUICK_XLA = (
+    "--xla_backend_optimization_level=0 --xla_llvm_disable_expensive_passes=true "
+    "--xla_backend_extra_options=xla_cpu_disable_new_fusion_emitters="
+)
+
+
+def trained_outputs(problem, solver, seed):
+    """What `train` would give, without the scoring."""
+    system = System(problem)
+    session = Session(system, seed, solver.dtype)
+    with closing(solver.solve(system, session)) as policies:
+        for done in range(solver.updates + 1):
+            policy = next(policies)
+            session.progress = done / solver.updates
+    return final_outputs(problem, policy)
 
 
 def lively_inputs(problem, solver):

@@ -6,11 +6,10 @@ import numpy as np
 import tensorflow as tf
 
 from fbsde_bench.api import Session, System, leader_loss
-from fbsde_bench.scoring import train
 from fbsde_tf.bilevel import BilevelTf
 from fbsde_tf.game import Game, gradient
 from fbsde_tf.optimizer import Weights
-from tests.solvers.support import PARITY_CASES, SMALL, final_outputs, lively_inputs
+from tests.solvers.support import PARITY_CASES, SMALL, lively_inputs, trained_outputs
 
 
 def measure(problem, settings):
@@ -31,7 +30,7 @@ def measure(problem, settings):
         "follower_loss": lower(follower),
         "leader_gradient": gradient(upper, leader),
         "follower_gradient": gradient(lower, follower),
-        "trained": final_outputs(problem, train(problem, solver, 1).policy),
+        "trained": trained_outputs(problem, solver, 1),
     }
 
 

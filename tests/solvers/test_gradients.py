@@ -8,12 +8,11 @@ import pytest
 import torch
 
 from fbsde_bench.api import NUMPY, Session, System, leader_loss, simulate
-from fbsde_bench.scoring import train
 from fbsde_torch.bilevel import BilevelTorch
 from fbsde_torch.game import Follower, Game, gradients
 from fbsde_torch.hypergradient import adjoint_hypergradient, learned_hypergradient
 from tests.samples import General, Scalar, built_in
-from tests.solvers.support import PARITY_CASES, SMALL, final_outputs, lively_inputs
+from tests.solvers.support import PARITY_CASES, QUICK_XLA, SMALL, lively_inputs, trained_outputs
 
 
 def set_up(problem, coupled=None, **settings):
@@ -82,7 +81,8 @@ def test_tuned_path_has_the_loss_and_gradients_of_the_general_loop(problem, batc
     np.testing.assert_allclose(first, general["follower_gradient"], atol=1e-10, rtol=0)
 
 
-def test_torch_and_tensorflow_agree(tmp_path, pytestconfig):
+def test_torch_and_tensorflow_agree(tmp_path, pytestconfig, monkeypatch):
+    monkeypatch.setenv("XLA_FLAGS", QUICK_XLA)
     command = [sys.executable, "-m", "tests.solvers.tensorflow_side", tmp_path / "tf.npz"]
     subprocess.run(command, check=True, cwd=pytestconfig.rootpath)
     theirs = np.load(tmp_path / "tf.npz")
@@ -90,9 +90,7 @@ def test_torch_and_tensorflow_agree(tmp_path, pytestconfig):
     assert np.isnan(theirs["many"]).all()
     for case, (problem, settings) in PARITY_CASES.items():
         ours = losses_and_gradients(*set_up(problem, **settings))
-        ours["trained"] = final_outputs(
-            problem, train(problem, BilevelTorch(**SMALL | settings), 1).policy
-        )
+        ours["trained"] = trained_outputs(problem, BilevelTorch(**SMALL | settings), 1)
         for name, value in ours.items():
             np.testing.assert_allclose(
                 value, theirs[f"{case}.{name}"], atol=1e-10, rtol=0, err_msg=f"{case} {name}"
