@@ -16,6 +16,7 @@ from fbsde_bench.runner.ranking import Newcomer, plan_ranking
 from fbsde_bench.runner.reporting import write_reports
 from fbsde_bench.runner.running import open_pool, run_plan
 from fbsde_bench.store.folder import Store
+from fbsde_bench.store.identity import instance_of
 from fbsde_bench.store.search import loss
 from fbsde_bench.store.survey import load_results
 from fbsde_bench.text import tell
@@ -60,17 +61,21 @@ def rank(
     except (KeyboardInterrupt, OSError):
         tell("Finished runs are saved; the same command goes on from there.")
         raise
-    for line in verdict(load_results(store.folder, notify=lambda text: None), newcomer.name):
+    suite = {instance_of(run.spec) for run in plan.runs}
+    for line in _verdict(
+        load_results(store.folder, notify=lambda text: None), newcomer.name, suite
+    ):
         say(line)
     for file in write_reports(store.folder):
         say(f"Report: {file}")
     raise SystemExit(1 if summary.failed else 0)
 
 
-def verdict(results: Results, newcomer: str) -> list[str]:
+def _verdict(results: Results, newcomer: str, suite: set[str]) -> list[str]:
     runs: dict[str, dict[str, list[Record]]] = defaultdict(lambda: defaultdict(list))
     for record in results.records:
-        runs[record.spec.problem][record.spec.solver].append(record)
+        if record.stage == "final" and instance_of(record.spec) in suite:
+            runs[record.spec.problem][record.spec.solver].append(record)
     scores = {each.problem: each.score for each in results.tunings if each.winner}
     width = max(map(len, runs), default=0)
     places, lines = [], []
@@ -108,7 +113,11 @@ def _standing(by_solver: dict[str, list[Record]], newcomer: str, score: str) -> 
     sign, digits = (-1 if own[0].sense == "max" else 1, 6) if score == "objective" else (1, 2)
     text = (
         f"place {place} of {len(by_solver)}: {score.replace('_', ' ')} {sign * median:.{digits}g}, "
-        f"against {sign * medians[rival]:.{digits}g} for {rival}"
+        f"and the best rival, {rival}, has {sign * medians[rival]:.{digits}g}"
     )
     warned = "its runs have warnings" if any(record.warnings for record in own) else ""
-    return place, "; ".join(filter(None, (text, trouble, warned)))
+    costs = [record.cost for record in own if record.status == "ok"]
+    setup = statistics.median(cost.setup_seconds or 0 for cost in costs)
+    is_long = all(setup > (cost.train_seconds or 0) for cost in costs)
+    uncounted = f"its set-up of {setup:.0f} s is not counted" if is_long else ""
+    return place, "; ".join(filter(None, (text, trouble, warned, uncounted)))

@@ -39,11 +39,11 @@ def tuning_lines(tunings: Sequence[Tuning]) -> list[str]:
             lines.append(f"{name}: of {tuning.planned} trials, {values} has the best {score}.")
         elif any(trial.status != "skipped" for trial in tuning.trials):
             lines.append(f"{name}: no trial gave a score, so it runs at its defaults.")
-        lines += [
-            f"    warning: {key} is at the edge of what was tried in {tuning.space[key]}; "
-            "a wider range or more trials may find better"
-            for key in tuning.at_edge
-        ]
+        if edges := " and ".join(f"{key} ({tuning.space[key]})" for key in tuning.at_edge):
+            lines.append(
+                f"    warning: it is at the edge of what was tried for {edges}; a wider range or "
+                "more trials may find better"
+            )
     return lines
 
 

@@ -32,7 +32,7 @@ def test_the_best_trial_alone_runs_on_the_reported_seeds(tmp_path):
     result = run(grid)
     assert result.exit_code == 0 and "15 done" in result.stdout
     assert "push gain: of 3 trials, gain=0.75 has the best objective" in result.stderr
-    assert result.stderr.count("warning: gain is at the edge") == 1
+    assert result.stderr.count("at the edge of what was tried for gain (0 to 1)") == 1
 
     results = load_results(out)
     assert gains(out) == [0.5, 0.5, 0.5, 0.5, 0.75, 0.75] and not results.missing
