@@ -15,6 +15,8 @@ from fbsde_jax.operators import numpys_rules
 # From this many rows on, layers work on transposes, which cancel from one layer to the next.
 # Matrix products and sums over a layer are quicker with the long axis last.
 _MANY_ROWS = 200
+# A layer with so few inputs is a sum of products, which XLA merges with the activation.
+_FEW_INPUTS = 3
 
 
 class JaxNamespace(Namespace):
@@ -57,7 +59,9 @@ class JaxNamespace(Namespace):
     def linear(self, inputs: Array, weight: Array, bias: Array) -> Array:
         if len(inputs) < _MANY_ROWS:
             return inputs @ weight + bias
-        return (weight.T @ inputs.T + jnp.atleast_2d(bias).T).T
+        if len(weight) > _FEW_INPUTS:
+            return (weight.T @ inputs.T + jnp.atleast_2d(bias).T).T
+        return sum(map(jnp.outer, weight, inputs.T), start=jnp.atleast_2d(bias).T).T
 
     def relu(self, array: Array) -> Array:
         return _on_layer(relu, self._floats(array))

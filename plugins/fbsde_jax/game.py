@@ -1,7 +1,7 @@
 """The two players' weights and their updates, compiled with XLA."""
 
 from collections.abc import Callable, Hashable, Iterator
-from copy import copy
+from copy import copy, deepcopy
 from functools import partial
 from itertools import islice
 from math import ceil, floor
@@ -57,6 +57,8 @@ class Game:
         """Rehearse each kind of turn on a copy, so that compiling is not timed as training."""
         rehearsal, solver = copy(self), self._solver
         rehearsal._session = Session(self._system, 0, solver.dtype)
+        with self._precision():
+            rehearsal.leader, rehearsal.follower = deepcopy((self.leader, self.follower))
         turns: set[tuple[bool, int]] = set()
         # Every turn is one of a whole κ next to the real one, however late it first comes.
         for kappa in (floor(solver.kappa), ceil(solver.kappa)):
@@ -91,15 +93,17 @@ class Game:
             yield self.policy()
 
     def policy(self) -> NetworkPolicy:
-        weights = [self.leader.values, self.follower.values]
-        return NetworkPolicy.of(self._networks, self._system, lambda: weights)
+        return NetworkPolicy.of(
+            self._networks, self._system, lambda: [self.leader.values, self.follower.values]
+        )
 
     def _call(self, method: Callable[..., Any], batches: int, *inputs: Any) -> Any:
         """A method is compiled once for each number of batches in its inputs."""
         kind = (method.__name__, batches)
         with self._precision():
             if kind not in self._executables:
-                self._executables[kind] = compile_for(method, *inputs)
+                moves = isinstance(inputs[0], Weights)
+                self._executables[kind] = compile_for(method, *inputs, in_place=moves)
             return self._executables[kind](*inputs)
 
     def _noise(self, *batches: int) -> Array:

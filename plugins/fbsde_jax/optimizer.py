@@ -31,8 +31,8 @@ class Weights:
         """Gradients are measured in this `unit`."""
         if optimizer not in ("adam", "sgd"):
             raise ValueError(f'the optimizer must be "adam" or "sgd", not {optimizer!r}')
-        zeros = np.zeros(values.shape, values.dtype)
-        return cls(values, zeros, zeros, np.zeros(2, np.int32), optimizer, unit)
+        mean, square = (np.zeros(values.shape, values.dtype) for _ in range(2))
+        return cls(values, mean, square, np.zeros(2, np.int32), optimizer, unit)
 
     def descend(self, gradient: Array, rate: Array) -> Self:
         """A gradient that is not finite changes nothing, unless there have been too many."""

@@ -2,7 +2,19 @@ import json
 import math
 import subprocess
 import sys
+from itertools import islice
 from pathlib import Path
+from time import process_time
+
+TURN = 20
+
+
+def update_ms(updates, turns):
+    """Processor time for each update, over whole turns of the paper's preset."""
+    started = process_time()
+    for _ in islice(updates, turns * TURN):
+        pass
+    return 1000 * (process_time() - started) / (turns * TURN)
 
 
 def solve(problem, solver, problem_parameters, solver_parameters):

@@ -1,8 +1,6 @@
 """The cost of an update with the paper's preset: against the literal loop and TensorFlow."""
 
-from itertools import islice
 from statistics import median
-from time import perf_counter
 
 import numpy as np
 import pytest
@@ -10,17 +8,8 @@ import pytest
 from fbsde_bench.api import Session, System
 from fbsde_torch.bilevel import BilevelTorch
 from tests.benchmarks.literal import Literal
-from tests.benchmarks.support import solve
+from tests.benchmarks.support import solve, update_ms
 from tests.samples import built_in
-
-TURN = 20
-
-
-def update_ms(updates, turns):
-    started = perf_counter()
-    for _ in islice(updates, turns * TURN):
-        pass
-    return 1000 * (perf_counter() - started) / (turns * TURN)
 
 
 @pytest.mark.parametrize("dim", [10, 50])

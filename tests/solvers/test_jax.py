@@ -1,6 +1,6 @@
 """bilevel-jax is bilevel-torch, number for number."""
 
-from itertools import islice
+import sys
 
 import numpy as np
 import pytest
@@ -9,13 +9,21 @@ import torch
 from fbsde_bench.api import Session, System
 from fbsde_bench.catalog.fingerprint import read_code
 from fbsde_bench.catalog.registry import Catalog
+from fbsde_bench.isolation.process import call_in_child
 from fbsde_jax import compiled, namespace, trainable
 from fbsde_jax.bilevel import BilevelJax
 from fbsde_torch.bilevel import BilevelTorch
 from fbsde_torch.optimizer import Weights
-from tests.on_jax import jax, quickly, restore_64_bit_mode  # noqa: F401
+from tests.on_jax import (  # noqa: F401
+    jax,
+    outputs_at_each_yield,
+    quick_compiler,
+    quickly,
+    restore_64_bit_mode,
+    threads_that_compute,
+)
 from tests.samples import General
-from tests.solvers.support import PARITY_CASES, SMALL, final_outputs, lively_inputs
+from tests.solvers.support import PARITY_CASES, SMALL, lively_inputs
 from tests.solvers.test_gradients import losses_and_gradients, set_up
 
 CASES = {
@@ -42,20 +50,10 @@ def test_losses_and_gradients_are_torchs(case):
         found = quickly(measure, *lively_inputs(problem, solver))
     wanted = losses_and_gradients(*set_up(problem, **settings))
     for ours, (name, theirs) in zip(found, wanted.items(), strict=True):
-        np.testing.assert_allclose(ours, theirs, atol=1e-10, rtol=1e-12, err_msg=name)
+        np.testing.assert_allclose(ours, theirs, atol=1e-10, rtol=0, equal_nan=False, err_msg=name)
 
 
-def outputs_at_each_yield(problem, solver, on_first_yield=lambda: None):
-    system = System(problem)
-    session, outputs = Session(system, 1, solver.dtype), []
-    for updates, policy in enumerate(islice(solver.solve(system, session), solver.updates + 1)):
-        if updates == 0:
-            on_first_yield()
-        outputs.append([session.paths, *final_outputs(problem, policy)])
-        session.progress = updates / solver.updates
-    return outputs
-
-
+@pytest.mark.usefixtures("quick_compiler")
 @pytest.mark.parametrize("case", ["paper", "no-control", "no-y"])
 def test_each_yield_is_torchs_and_nothing_is_compiled_after_the_first(case, monkeypatch):
     problem, settings = PARITY_CASES[case]
@@ -65,7 +63,7 @@ def test_each_yield_is_torchs_and_nothing_is_compiled_after_the_first(case, monk
         on_first_yield=lambda: monkeypatch.delattr("fbsde_jax.game.compile_for"),
     )
     wanted = outputs_at_each_yield(problem, BilevelTorch(**SMALL | settings))
-    np.testing.assert_allclose(found, wanted, atol=1e-10, rtol=0)
+    np.testing.assert_allclose(found, wanted, atol=1e-10, rtol=0, equal_nan=False)
     assert not jax.config.jax_enable_x64
 
 
@@ -97,3 +95,9 @@ def test_bad_batches_are_skipped_as_in_torch(optimizer):
 def test_the_versions_of_jax_enter_the_fingerprint():
     versions = read_code(Catalog().locate("solver", "bilevel-jax")).versions
     assert versions["jax"] == jax.__version__ and "jaxlib" in versions and "torch" not in versions
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_a_run_computes_on_one_thread(monkeypatch):
+    monkeypatch.delenv("PJRT_NPROC", raising=False)
+    assert call_in_child(threads_that_compute, threads=1) == 1
