@@ -15,6 +15,7 @@ nav:
   - Use:
       - Running: running.md
       - Grids: grids.md
+      - Tuning and ranking: tuning.md
       - Cluster: cluster.md
       - Results: results.md
       - Reports: reports.md
