@@ -54,8 +54,10 @@ def test_the_leaders_losses_are_in_the_sentences_and_the_table_counts_every_inst
 def test_nobody_leads_where_the_wins_are_level_or_all_tie():
     level = seeds("a", LOW, **at(1)) + seeds("b", HIGH, **at(1))
     level += seeds("a", HIGH, **at(2)) + seeds("b", LOW, **at(2))
+    assert first_screen(level)[0].count("has the lowest regret") == 2
+    level += seeds("a", LOW, **at(3)) + seeds("b", LOW, **at(3))
     assert first_screen(level)[0].startswith("No one method leads")
-    tied = [r for solver in "ab" for dim in (1, 2) for r in seeds(solver, LOW, **at(dim))]
+    tied = [r for solver in "ab" for dim in (1, 2, 3) for r in seeds(solver, LOW, **at(dim))]
     assert first_screen(tied)[0].startswith("No method is ahead: a and b tie")
 
 
@@ -133,7 +135,7 @@ def test_lucky_survivors_do_not_beat_a_reliable_method():
     records = seeds("lucky", [1e-6, 1e-6, None, None, None]) + seeds("a", HIGH)
     text, table = first_screen(records)
     assert "a has the lowest regret, 0.30; lucky failed in at least half" in text
-    assert grid(table)["toy"]["lucky"] == "failed / 3 runs"
+    assert grid(table)["toy"]["lucky"] == "failed / in 3 of 5"
     assert ranks(records) == ["1", "–"]
 
 

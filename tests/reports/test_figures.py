@@ -7,8 +7,8 @@ import pytest
 
 from fbsde_bench.records import Record, Results
 from fbsde_reports.analysis.curves import band
+from fbsde_reports.render.pages import document_for
 from fbsde_reports.sections import answer, frameworks, profiles, progress, scaling, sweeps
-from fbsde_reports.sections.build import document_for
 from fbsde_reports.sections.plotting import solver_style
 from tests.reports.reading import built, rows, study_of, tables
 from tests.reports.synthetic import compare_grid, run, seeds
@@ -108,6 +108,23 @@ def test_an_overview_mark_is_hollow_if_behind_and_on_top_if_failed(undrawn):
     assert sorted((own.get_ydata()[0], own.get_markerfacecolor() == "none") for own in marks) == [
         (0.001, False), (0.1, False), (0.3, True), (top, True),
     ]  # fmt: skip
+
+
+def test_a_setting_that_fails_is_drawn_on_a_line_of_its_own(undrawn):
+    records = [r for mu, e in ((1, 0.1), (9, None)) for r in seeds("a", [e], settings={"mu": mu})]
+    built(sweeps.sections, records)
+    axes = undrawn["sweep-mu-toy"][0][0][0]
+    ticks = {tick.get_text(): tick.get_position()[1] for tick in axes.get_yticklabels()}
+    assert list(axes.lines[1].get_ydata()) == [0.1, ticks["failed"]]
+
+
+def test_every_figure_names_its_problem_in_the_picture(undrawn):
+    document_for(compare_grid(["recursive-linear"], dims=(1, 2, 3)))
+    assert len(undrawn) > 7
+    for panels, _ in undrawn.values():
+        axes = panels[0][0]
+        texts = [axes.figure.get_suptitle(), *(own.get_text() for own in axes.get_xticklabels())]
+        assert "recursive-linear" in "".join(texts).replace("\n", "")
 
 
 def test_curves_of_unequal_length_end_at_their_final_scores():

@@ -11,6 +11,7 @@ from fbsde_bench.records import Record, Results
 from fbsde_reports.analysis.contests import contests
 from fbsde_reports.analysis.objectives import Objective
 from fbsde_reports.document import plain
+from fbsde_reports.render.pages import document_for
 from fbsde_reports.sections import (
     objectives,
     profiles,
@@ -20,7 +21,6 @@ from fbsde_reports.sections import (
     scaling,
     sweeps,
 )
-from fbsde_reports.sections.build import document_for
 from tests.reports.reading import (
     bold,
     built,

@@ -4,8 +4,8 @@ import pytest
 
 from fbsde_bench.records import Results
 from fbsde_reports.document import plain
+from fbsde_reports.render.pages import document_for
 from fbsde_reports.sections import cautions, paper, provenance
-from fbsde_reports.sections.build import document_for
 from tests.reports.reading import first_screen, grid, rows, study_of, tables
 from tests.reports.synthetic import confirmed, paper_cell, run
 

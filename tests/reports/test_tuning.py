@@ -63,6 +63,14 @@ def test_a_sweep_does_not_stand_in_for_a_winner_that_has_not_run():
     assert grid(first_screen(waiting)[1])["toy"]["penalty"] == "–"
 
 
+def test_a_method_whose_search_failed_on_one_instance_still_enters_there():
+    results, place = searched(), {"instance": {"dim": 1, "horizon": 10.0}}
+    long = seeds("penalty", [None] * 5, settings={"mu": 100}, **place)
+    long += seeds("rival", [0.1] * 5, settings={}, **place)
+    _, table = first_screen(replace(results, records=results.records + long))
+    assert grid(table)["First or tied"]["penalty"] == "0 of 2"
+
+
 def test_the_figure_rings_the_winner_and_has_the_rival_as_a_level(undrawn):
     built(sweeps.sections, searched())
     ((axes,), _), caption = undrawn["sweep-mu-toy"]
@@ -82,7 +90,7 @@ def test_the_appendix_has_the_spaces_the_trials_and_the_winners():
 def test_a_search_in_which_nothing_worked_is_on_the_first_screen():
     results = searched(None, runs=[], at_edge=[])
     text, _ = first_screen(replace(results, records=results.records[15:]))
-    assert "Tuning found no setting that works for penalty on toy." in text
+    assert "No trial of the tuning gave a score for penalty on toy." in text
 
 
 def test_tuned_values_and_budgets_that_differ_between_instances_split_no_method():

@@ -94,9 +94,9 @@ Problems = dict[str, list[Contest]]
 
 def contests(study: Study) -> Problems:
     """Each problem's contests, one an instance."""
-    tuned = {(group.instance.name, group.method) for group in study.groups if group.tuning}
+    winners = grouped((g for g in study.groups if g.tuning), lambda group: group.instance.name)
     return {
-        name: _of_problem(groups, {method for problem, method in tuned if problem == name})
+        name: _of_problem(groups, winners.get(name, []))
         for name, groups in grouped(study.attempted, lambda group: group.instance.name).items()
     }
 
@@ -105,7 +105,7 @@ def every_heat(problems: Problems) -> list[Heat]:
     return [heat for own in problems.values() for contest in own for heat in contest.heats]
 
 
-def _of_problem(groups: Sequence[Group], tuned: set[str]) -> list[Contest]:
+def _of_problem(groups: Sequence[Group], winners: list[Group]) -> list[Contest]:
     by_instance = grouped(groups, lambda group: group.instance)
     metrics = {instance: true_metric(own) for instance, own in by_instance.items()}
     usual_metric = next(iter(Counter(filter(None, metrics.values())).most_common(1)), [None])[0]
@@ -117,17 +117,20 @@ def _of_problem(groups: Sequence[Group], tuned: set[str]) -> list[Contest]:
         metric = metrics[instance] if any(group.finished for group in own) else usual_metric
         by_budget = grouped(own, lambda group: group.budget)
         order = sorted(by_budget, key=lambda budget: (spending[budget], budget), reverse=True)
-        heats = [_heat(by_budget[budget], metric, tuned, uses) for budget in order]
+        heats = [_heat(by_budget[budget], metric, winners, uses) for budget in order]
         found.append(Contest(instance, metric, heats))
     return found
 
 
-def _heat(groups: list[Group], metric: str | None, tuned: set[str], uses: Counter[str]) -> Heat:
-    settings = rank(groups, metric)
+def _heat(
+    groups: list[Group], metric: str | None, winners: list[Group], uses: Counter[str]
+) -> Heat:
+    first, settings = groups[0], rank(groups, metric)
     kappas = _shared_kappas(groups)
     chosen, picked = [], []
     for method, own in grouped(settings, lambda standing: standing.group.method).items():
-        if method in tuned:
+        tuned = [(group.instance, group.budget) for group in winners if group.method == method]
+        if (first.instance, first.budget) in tuned:
             own = [standing for standing in own if standing.group.tuning]
         elif own[0].group.solver in BILEVEL_SOLVERS:
             own = [s for s in own if s.group.variant.get("kappa") in kappas] or own
@@ -136,10 +139,9 @@ def _heat(groups: list[Group], metric: str | None, tuned: set[str], uses: Counte
         unknown = [s.group for s in own if is_unknown(s.group, metric)]
         if unknown and not own[0].rank:
             chosen += unknown
-        elif own:
+        elif len(own) == 1 or (own and not tuned):
             chosen.append(own[0].group)
             picked += [own[0].group] * (len(own) > 1 and bool(own[0].rank))
-    first = groups[0]
     return Heat(first.instance, metric, first.budget, settings, rank(chosen, metric), picked)
 
 

@@ -34,8 +34,10 @@ def band(records: Sequence[Record], x: str, y: str, after_start: bool = False) -
     """
     curves = []
     for record in records:
+        # The untrained policy's time is not quite 0, and would stretch a logarithmic axis.
+        skipped = after_start and column(record, "updates")[:1] == [0]
         pairs = zip(column(record, x), column(record, y), strict=False)
-        points = [(a, b) for a, b in pairs if a is not None and b is not None]
+        points = [(a, b) for a, b in list(pairs)[skipped:] if a is not None and b is not None]
         if points := [point for point in points if point[0] > 0 or not after_start]:
             curves.append(np.array(points))
     if not curves:

@@ -17,7 +17,7 @@ BUDGET_KEYS = ("updates", "seconds")
 SIZE_KEYS = ("dim", "horizon", "steps")
 HEADLINE_KEYS = ("dim", "horizon", "kappa", "mu", "variant")
 _FIRST_KEYS = (*HEADLINE_KEYS, "preset", "batch_norm", *BUDGET_KEYS)
-_SYMBOLS = {"kappa": "κ", "mu": "μ", "nu": "ν", "horizon": "T"}
+_SYMBOLS = {"kappa": "κ", "mu": "μ", "nu": "ν", "horizon": "T", "steps": "N"}
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,8 @@ from fbsde_bench.statement.mathml import to_mathml
 from fbsde_reports.document import Math, Number, Strong, Text, plain
 from fbsde_reports.render.bibliography import to_bibtex
 from fbsde_reports.render.output import write_file
+from fbsde_reports.render.pages import document_for
 from fbsde_reports.render.tabular import spans, to_csv, to_latex
-from fbsde_reports.sections.build import document_for
 
 
 def write(results: Results, folder: Path) -> Path:

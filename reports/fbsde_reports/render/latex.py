@@ -22,8 +22,8 @@ from fbsde_reports.document import (
 from fbsde_reports.render.bibliography import to_bibtex
 from fbsde_reports.render.latex_text import FALLBACK_MACRO, escape, render, with_fallback
 from fbsde_reports.render.output import write_tree
+from fbsde_reports.render.pages import document_for
 from fbsde_reports.render.tabular import to_latex
-from fbsde_reports.sections.build import document_for
 
 
 def write(results: Results, folder: Path) -> Path:
@@ -81,7 +81,7 @@ def _section(section: Section) -> str:
         texts = list(map(_block, run))
         if in_pairs:
             pairs = (texts[start : start + 2] for start in range(0, len(texts), 2))
-            texts = [r"\noindent" + r"\hfill".join(pair) + r"\medskip" for pair in pairs]
+            texts = [r"{\centering" + r"\hfill".join(pair) + r"\par}\medskip" for pair in pairs]
         parts += texts
     return "\n\n".join(parts)
 

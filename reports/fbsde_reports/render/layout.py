@@ -7,17 +7,19 @@ splits the columns. Widths are in points, and are upper estimates for Computer M
 import itertools
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 
 from fbsde_reports.document import Cell, Math, Number, Strong, Table, Text, plain
 from fbsde_reports.render.latex_text import LONGEST_UNBROKEN, escape
 
 COLUMN, PAGE, GAP = 228.0, 468.0, 7.0
 _EM = 8.5
+_LONGEST_FOR_POWERS = 1.3
+"""Powers of ten are kept unless they make the table longer by this factor."""
 _NARROWEST_TEXT, _MOST_EXTRA_GAP = 72.0, 4
-_PAGE_HEIGHT, _ROW, _CAPTION_LINE, _RULES = 548, 9.6, 12, 36
+_PAGE_HEIGHT, _ROW, _CAPTION_LINE, _RULES = 548, 9.6, 12, 22
 _EMS = {
     **dict.fromkeys("il.,:;'![]|", 0.28),
     **dict.fromkeys(" -fj", 0.34),
@@ -38,9 +40,11 @@ class Part:
     limit: float
     gap: float = GAP
 
-    def lines(self, index: int) -> int:
-        cells = zip(self.table.rows[index], self.widths, strict=True)
-        return max(_lines(cell.text, room) + len(cell.notes) for cell, room in cells if room)
+    @cached_property
+    def lines(self) -> list[int]:
+        """How many each row takes."""
+        rows = (zip(row, self.widths, strict=True) for row in self.table.rows)
+        return [max(_lines(c.text, room) + len(c.notes) for c, room in row if room) for row in rows]
 
 
 @cache
@@ -138,8 +142,10 @@ def parts(table: Table) -> list[Part]:
         table = flat
     rows = [[replace(cell, text=_compact(cell.text)) for cell in row] for row in table.rows]
     compact = replace(table, rows=rows)
-    if whole := _fit(table, COLUMN, wraps=False) or _fit(table, PAGE) or _fit(compact, PAGE):
-        return [whole]
+    if narrow := _fit(table, COLUMN, wraps=False):
+        return [narrow]
+    if wide := [part for own in (table, compact) if (part := _fit(own, PAGE))]:
+        return [wide[sum(wide[0].lines) > _LONGEST_FOR_POWERS * sum(wide[-1].lines)]]
     # Each part repeats the columns that say what a row is about.
     naming = itertools.takewhile(lambda column: not column.numeric, table.columns[table.stubs :])
     keys = list(range(min(table.stubs + len(list(naming)), table.stubs + 2)))
@@ -161,32 +167,34 @@ def _forced(table: Table) -> Part:
     return Part(replace(table, banded=False), [PAGE / count - GAP] * count, PAGE)
 
 
-def floats(part: Part) -> list[list[int]]:
-    """Row numbers for each float: of even length, and broken between blocks where possible."""
+def height(part: Part, rows: Sequence[int]) -> float:
+    """That of a float with these rows, without its caption."""
     table = part.table
     columns = [pair for pair in zip(table.columns, part.widths, strict=True) if pair[1]]
-    heading = max(_lines(c.heading, room) + 1.6 * bool(c.over) for c, room in columns)
-    caption = _CAPTION_LINE * math.ceil(1.15 * width(table.caption) / part.limit)
-    room = (_PAGE_HEIGHT - _RULES - caption) / _ROW - heading
-    blocks: list[tuple[list[int], float]] = []
-    for index in range(len(table.rows)):
-        lines = part.lines(index)
-        if not starts_block(table, index) and blocks[-1][1] + lines <= room:
-            blocks[-1] = [*blocks[-1][0], index], blocks[-1][1] + lines
-        elif table.banded:
-            blocks.append(([index], lines + 0.35 + _lines(band(table, index), part.limit)))
-        else:
-            blocks.append(([index], lines + 0.35))
-    total = sum(lines for _, lines in blocks)
-    even = total / math.ceil(total / max(room, 1))
+    lines = max(_lines(column.heading, room) + 1.6 * bool(column.over) for column, room in columns)
+    for index in rows:
+        lines += part.lines[index]
+        if index == rows[0] or starts_block(table, index):
+            lines += 0.35 + (_lines(band(table, index), part.limit) if table.banded else 0)
+    return _RULES + _ROW * lines
+
+
+def floats(part: Part) -> list[list[int]]:
+    """Row numbers for each float: of even length, and broken between blocks where possible."""
+    table, every = part.table, range(len(part.table.rows))
+    room = _PAGE_HEIGHT - _CAPTION_LINE * math.ceil(1 + 1.15 * width(table.caption) / part.limit)
+    blocks: list[list[int]] = []
+    for index in every:
+        if starts_block(table, index) or height(part, [*blocks[-1], index]) > room:
+            blocks.append([])
+        blocks[-1].append(index)
+    total = height(part, every)
+    even = total / math.ceil(total / max(room, _ROW))
     pages: list[list[int]] = []
-    used = math.inf
-    for rows, needed in blocks:
-        if used >= even or used + needed > room:
+    for block in blocks:
+        if not pages or height(part, pages[-1]) >= even or height(part, pages[-1] + block) > room:
             pages.append([])
-            used = 0
-        pages[-1] += rows
-        used += needed
+        pages[-1] += block
     return pages
 
 

@@ -96,7 +96,7 @@ def _heading(part: Part) -> list[str]:
 def _body(part: Part, rows: list[int]) -> list[str]:
     table, lines = part.table, []
     has_blocks = any(table.repeated_stubs(index) for index in rows)
-    is_stacked = not table.stubs and any(part.lines(index) > 1 for index in rows)
+    is_stacked = not table.stubs and any(part.lines[index] > 1 for index in rows)
     for index in rows:
         is_first, is_new = index == rows[0], layout.starts_block(table, index)
         if table.totals and index == len(table.rows) - table.totals:

@@ -35,6 +35,7 @@ def _count(study: Study, problems: Problems) -> str:
     heats = every_heat(problems)
     unscored = sum(group.unscored(heat.metric) for heat in heats for group in heat.groups)
     lost = sum(all(h.is_lost for h in c.heats) for own in problems.values() for c in own)
+    trials = sum(len(tuning.trials) for tuning in study.results.tunings)
     untuned = [
         f"{tuning.solver} on {tuning.problem}"
         for tuning in study.results.tunings
@@ -47,10 +48,11 @@ def _count(study: Study, problems: Problems) -> str:
         + f", {missing:,} missing" * bool(missing)
         + f", {statuses['skipped']:,} skipped as the solver does not apply"
         * ("skipped" in statuses)
+        + f", besides {counted(trials, 'trial')} of the tuning" * bool(trials)
         + "."
         + f" Instances on which every run failed: {lost}." * bool(lost and statuses["ok"])
         + f" Finished but unscored, so not ranked: {unscored:,}." * bool(unscored)
         + f" Stale, made by other code or library versions than today's: {stale:,}." * bool(stale)
-        + f" Tuning found no setting that works for {listed(untuned)}." * bool(untuned)
+        + f" No trial of the tuning gave a score for {listed(untuned)}." * bool(untuned)
         + f" No result for {listed(unattempted)}." * bool(unattempted)
     )

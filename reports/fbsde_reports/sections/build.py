@@ -1,11 +1,10 @@
-"""Records to a document, once for all formats."""
+"""Records to a document."""
 
 import itertools
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from weakref import WeakKeyDictionary
 
 from fbsde_bench.records import Results
 from fbsde_reports.analysis import published
@@ -34,20 +33,14 @@ from fbsde_reports.sections import (
     sweeps,
     tuning,
 )
-from fbsde_reports.sections.pages import MAIN_PAGES, page_count
 from fbsde_reports.sections.references import references
 
 _LONGEST_NAME = 60
-_built: WeakKeyDictionary[Results, Document] = WeakKeyDictionary()
 
 
-def document_for(results: Results) -> Document:
-    if results not in _built:
-        _built[results] = _build(Study(results))
-    return _built[results]
-
-
-def _build(study: Study) -> Document:
+def build(results: Results, fits: Callable[[Sequence[Section]], bool]) -> Document:
+    """`fits` says whether some sections are few enough for the main part."""
+    study = Study(results)
     problems = contests(study)
     against_baselines = baselines.section(study)
     paper_tables, paper_figures, other_frameworks = paper.sections(study)
@@ -65,7 +58,7 @@ def _build(study: Study) -> Document:
     wanted.append(convergence.section(study))
     appendix: list[Section] = []
     for section in (section for section in wanted if section.blocks):
-        (main if page_count([*main, section]) <= MAIN_PAGES else appendix).append(section)
+        (main if fits([*main, section]) else appendix).append(section)
     appendix += [
         tuning.section(study),
         rankings.section(study, problems),

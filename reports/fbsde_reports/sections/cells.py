@@ -169,10 +169,7 @@ def failure_note(groups: Iterable[Group]) -> str:
     failed = sum(len(group.failed) for group in groups)
     if not failed:
         return ""
-    return (
-        f" Failed runs ({failed}) count as infinite errors: an infinite median is not drawn,"
-        " and ranges cover the finished runs."
-    )
+    return f" Failed runs ({failed}) count as infinite errors, and ranges cover the finished runs."
 
 
 def unscored_note(groups: Iterable[Group], metric: str | None) -> str:

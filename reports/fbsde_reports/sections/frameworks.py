@@ -93,7 +93,7 @@ def _figure(study: Study, sets: list[Twins], machine: str) -> Figure:
     is_crowded, has_zero = len(sets) > 3, False
     with panels(listed(problems, 3), 2, height=2.6 + 0.9 * is_crowded) as figure:
         for (axes,), seeds in zip(figure.axes, rows.values(), strict=True):
-            scale = LogScale([axes], (value for values in seeds.values() for value in values))
+            scale = LogScale.over([axes], seeds.values())
             has_zero |= scale.has_zero
             for place, twins in enumerate(sets):
                 for side, group in enumerate(twins):

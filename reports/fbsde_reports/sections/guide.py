@@ -61,7 +61,8 @@ def terms(study: Study, problems: Problems) -> Section:
             lines.append(_line(term, meaning))
     if lines:
         instance = (
-            "is a problem with all its parameters, such as its dimension (dim) and horizon (T)."
+            "is a problem with all its parameters, such as its dimension (dim), horizon (T) and"
+            " number of time steps (N)."
         )
         lines.append(_line("An instance", instance))
     return Section("Methods and scores", lines)
@@ -71,6 +72,7 @@ def _method(study: Study, solver: str, heats: Sequence[Heat]) -> Paragraph:
     description = cells.shortened(study.results.descriptions.get(solver, ""), _LONGEST_DESCRIPTION)
     if solver in BILEVEL_SOLVERS and "as published" not in description:
         description = f"The bi-level method as published by Ji et al. {description}"
+    description = description or "It has no description."
     entered = [s.group for heat in heats for s in heat.standings if s.group.solver == solver]
     picked = [heat for heat in heats if any(group.solver == solver for group in heat.picked)]
     keys = {

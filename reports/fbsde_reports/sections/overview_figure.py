@@ -40,7 +40,9 @@ def overview_figure(study: Study, every: Sequence[Row]) -> Figure | None:
     names, is_slanted = _names(rows, usual, int(17 * (width - 0.5) / len(rows)))
     with panels("", 1, width=width, height=2.0 + 0.35 * is_slanted) as figure:
         axes = figure.axes[0][0]
-        scale = LogScale([axes], (mark[2] for mark in marks), ceiling, with_failures=True)
+        scale = LogScale(
+            [axes], (mark[2] for mark in marks), ceiling, with_failures=True, most_ticks=9
+        )
         for index, method, error, is_behind in marks:
             style: dict[str, Any] = {**method_style(study, method), "linestyle": ""}
             here = [m for m in methods if rows[index].groups(m)]

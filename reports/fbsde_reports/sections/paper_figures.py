@@ -79,7 +79,7 @@ def kappa_figure(study: Study, series: Series) -> Figure:
             figure.name(name, style)
         _draw_optimum(figure, groups)
         ours = [(kappa, group.errors("distance")) for kappa, group in points]
-        scale = LogScale([bottom], (value for _, seeds in ours + theirs for value in seeds))
+        scale = LogScale.over([bottom], (seeds for _, seeds in ours + theirs))
         draw_ranges(bottom, ours, _DISTANCE, scale)
         figure.name("distance", _DISTANCE)
         if theirs:

@@ -86,6 +86,6 @@ def _figure(study: Study, contest: Contest) -> Figure | None:
 
 def _scale(row: Sequence[Axes], curves: Sequence[Band]) -> LogScale:
     """On its way, a control can be ruinous by hundreds of orders of magnitude."""
-    ends = (curve.seeds[:, end] for curve in curves for end in (0, -1))
-    ceiling = _HEADROOM * max(max(estimate(list(seeds)).median for seeds in ends), RESOLUTION)
+    starts, ends = ([estimate(list(c.seeds[:, end])).median for c in curves] for end in (0, -1))
+    ceiling = _HEADROOM * max(*ends, sorted(starts)[(len(starts) - 1) // 2], RESOLUTION)
     return LogScale(row, (value for curve in curves for value in curve.seeds.flat), ceiling)

@@ -61,6 +61,7 @@ class LogScale:
         values: Iterable[float],
         ceiling: float = math.inf,
         with_failures: bool = False,
+        most_ticks: int = 5,
     ) -> None:
         values = list(values)
         given = [value for value in values if math.isfinite(value)]
@@ -71,12 +72,12 @@ class LogScale:
         self.has_zero = len(positive) < len(finite)
         low, high = _padded(positive or [RESOLUTION])
         self.has_failures = with_failures and len(finite) < len(values)
-        step = max((high / low) ** (0.06 if with_failures else 0.14), 1.25)
+        step = max((high / low) ** (0.7 / most_ticks), 1.25)
         self._beyond = high * (step if self.has_failures else high / low)
         self._zero = low / step
         lines = [(self._zero, "≈ 0", low)] * self.has_zero
         lines += [(self._beyond, "failed", high)] * self.has_failures
-        ticks = _log_ticks(low, high, 8 if with_failures else 5) if positive else []
+        ticks = _log_ticks(low, high, most_ticks) if positive else []
         for axes in row:
             axes.set_yscale("log")
             axes.set_ylim(
@@ -87,6 +88,12 @@ class LogScale:
             for place, _, end in lines:
                 axes.axhline(place, color="0.6", linewidth=0.5)
                 _mark_break(axes, math.sqrt(place * end))
+
+    @classmethod
+    def over(cls, row: Sequence[Axes], samples: Iterable[Sequence[float]]) -> "LogScale":
+        """For `draw_ranges`: an infinite median goes on the line of failures."""
+        drawn = ([estimate(own).median, *filter(math.isfinite, own)] for own in samples if own)
+        return cls(row, (value for own in drawn for value in own), with_failures=True)
 
     def __call__(self, value: float) -> float:
         if not math.isfinite(value) and not self.has_failures:

@@ -72,7 +72,7 @@ def _figure(study: Study, lines: dict[str, list[Contest]]) -> Figure | None:
     has_zero = False
     with panels(name, len(rows), len(lines)) as figure:
         for row, seeds in zip(figure.axes, rows.values(), strict=True):
-            scale = LogScale(row, (value for values in seeds.values() for value in values))
+            scale = LogScale.over(row, seeds.values())
             has_zero |= scale.has_zero
             for method in [own[0] for own in alike] if seeds is errors else methods:
                 style = method_style(study, method)

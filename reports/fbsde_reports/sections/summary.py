@@ -9,7 +9,7 @@ from fbsde_reports.analysis.overview import Row, Tally, level
 from fbsde_reports.analysis.statistics import median
 from fbsde_reports.analysis.study import METRICS, Group, Study, reference
 from fbsde_reports.document import Cell, Column, Section, Strong, Table, Text
-from fbsde_reports.rounding import counted, error_cell, significant
+from fbsde_reports.rounding import error_cell, significant
 from fbsde_reports.sections import cells
 
 _MOST_METHODS_BESIDE_REFERENCE = 4
@@ -132,7 +132,9 @@ def _decorated(heats: Sequence[Heat], method: str, is_best: bool) -> Cell:
     text: Text = Strong(cell.text) if is_best and cell.value != math.inf else cell.text
     is_partial = not all(heat.of(method) for heat in heats)
     failed, runs = sum(len(g.failed) for g in groups), sum(g.attempts for g in groups)
-    note = counted(failed, "run") if cell.value == math.inf else f"{failed} failed"
+    note = (
+        f"in {failed} of {runs}" if cell.value == math.inf and not heats[1:] else f"{failed} failed"
+    )
     notes = (note,) * (0 < failed < runs)
     return Cell([["(", text, ")"] if is_partial else text, cells.marks(groups)], cell.value, notes)
 

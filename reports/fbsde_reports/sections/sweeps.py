@@ -85,8 +85,8 @@ def _figure(study: Study, contest: Contest, every: Sequence[Series]) -> Figure:
     with panels(title, len(metrics), len(keys)) as figure:
         for row, metric in zip(figure.axes, metrics, strict=True):
             levels = {key: median(own.errors(metric)) for key, own in rivals.items() if own}
-            errors = [error for group in groups for error in group.errors(metric)]
-            scale = LogScale(row, errors + [own for own in levels.values() if own is not None])
+            shown = [*groups, *filter(None, rivals.values())]
+            scale = LogScale.over(row, (group.errors(metric) for group in shown))
             has_zero |= scale.has_zero
             drawn: Counter[str] = Counter()
             for series, best in zip(every, chosen, strict=True):

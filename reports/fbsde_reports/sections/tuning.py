@@ -34,9 +34,9 @@ def sentences(study: Study) -> str:
         f" Of {counted(made, 'trial')}, {sum(map(_failed, tunings))} failed."
         + (
             f" Of {counted(len(winners), 'winner')}, {sum(map(len, at_edge.values()))} lay at an"
-            f" edge of a range ({edges}), where a wider search might do better."
+            f" edge of the values tried ({edges}), where a wider search might do better."
             if at_edge
-            else " No winner lies at an edge of a range." * bool(winners)
+            else " No winner lies at an edge of the values tried." * bool(winners)
         )
         + f" Searches that are not finished: {unfinished}." * bool(unfinished)
         + f" Not tuned: {listed(untuned)}." * bool(untuned)
@@ -82,7 +82,8 @@ def _winners(study: Study, tunings: list[Tuning]) -> Table:
     columns = [Column(h, numeric=False) for h in ("Tuned on", "Method", "Winner", "Ranked by")]
     columns += map(Column, ("Trials", "Failed"))
     caption = "The winner of each search, to three digits." + (
-        " A value marked (edge) lies at an end of its range." * any(t.at_edge for t in tunings)
+        " A value marked (edge) is the least or the greatest that was tried."
+        * any(t.at_edge for t in tunings)
     )
     table = Table("tuning", caption, columns, rows, stubs=1, banded=True)
     return table.without_constant_columns("Ranked by", "Trials", "Failed")

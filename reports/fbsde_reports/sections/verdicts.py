@@ -1,19 +1,20 @@
-"""The opening sentences: who comes first, where that method loses, and how the published fares."""
+"""The opening sentences: who comes first, and where that method loses."""
 
 import math
 from collections.abc import Sequence
-from statistics import fmean
 
-from fbsde_reports.analysis import published
 from fbsde_reports.analysis.contests import Heat
-from fbsde_reports.analysis.measures import is_misleading
 from fbsde_reports.analysis.overview import Tally, level
 from fbsde_reports.analysis.settings import grouped
-from fbsde_reports.analysis.statistics import estimate
-from fbsde_reports.analysis.study import METRICS, Group, Study, reference
-from fbsde_reports.document import Strong, Text
+from fbsde_reports.analysis.study import METRICS, Group, Study
+from fbsde_reports.document import Strong, Text, plain
 from fbsde_reports.rounding import RESOLUTION, counted, error_text, listed
 from fbsde_reports.sections.cells import objective_cell
+from fbsde_reports.sections.published_verdicts import (
+    against_published,
+    published_method,
+    some_problems,
+)
 
 
 def verdict(study: Study, heats: Sequence[Heat]) -> Text:
@@ -27,16 +28,16 @@ def verdict(study: Study, heats: Sequence[Heat]) -> Text:
     sentences: list[Text] = []
     if study.newcomers:
         sentences += _newcomer(study, tallies)
-    elif len(compared) == 1:
-        sentences.append(_one_comparison(study, compared[0]))
+    elif 0 < len(compared) <= 2:
+        sentences += [_one_comparison(study, heat) for heat in compared]
     elif compared:
         sentences += _leaders(study, compared, tallies)
     else:
         sentences += [_why_unranked(study, heats), _accuracy(study, heats)]
-    if not study.newcomers and (replication := _against_published(study)):
+    if not study.newcomers and (replication := against_published(study)):
         sentences.insert(0, replication)
     elif not study.newcomers:
-        sentences.append(_published_method(study, heats))
+        sentences.append(published_method(study, heats, plain(sentences[0])))
     return [[" " * bool(index), text] for index, text in enumerate(filter(None, sentences))]
 
 
@@ -45,8 +46,9 @@ def _occasions(count: int, heats: Sequence[Heat]) -> str:
     return counted(count, "instance" if is_one_each else "comparison")
 
 
-def _some(problems: list[str]) -> str:
-    return listed(problems, 3) + " problems" * (len(problems) > 3)
+def _place(study: Study, heat: Heat) -> str:
+    budgets = {group.budget for group in study.attempted if group.instance == heat.instance}
+    return study.title(heat.instance) + f" at {heat.budget}" * (len(budgets) > 1)
 
 
 def _untested(heats: Sequence[Heat]) -> str:
@@ -88,6 +90,7 @@ def _leaders(study: Study, compared: Sequence[Heat], tallies: Sequence[Tally]) -
 def _newcomer(study: Study, tallies: Sequence[Tally]) -> list[Text]:
     own = [t for t in tallies if study.methods[t.method][0].solver in study.newcomers]
     groups = [group for group in study.attempted if group.solver in study.newcomers]
+    groups = study.methods[own[0].method] if own else groups
     failed, runs = sum(len(g.failed) for g in groups), sum(g.attempts for g in groups)
     failures = f"It failed in {failed} of {counted(runs, 'run')}." * bool(failed)
     if not own:
@@ -133,9 +136,8 @@ def _losses(study: Study, tally: Tally, subject: str, among: Sequence[Heat]) -> 
         by_problem = grouped(tally.losses, lambda heat: heat.instance.name)
         problems = sorted(by_problem, key=lambda name: -len(by_problem[name]))
         places = _occasions(len(tally.losses), among)
-        places += f" of {_some(problems)}" * (len(problems) > 1) + ", as on "
-    budgets = {group.budget for group in study.attempted if group.instance == worst.instance}
-    places += study.title(worst.instance) + f" at {worst.budget}" * (len(budgets) > 1)
+        places += f" of {some_problems(problems)}" * (len(problems) > 1) + ", as on "
+    places += _place(study, worst)
     return [f"{subject} is behind on {places}, where ", how, "."]
 
 
@@ -144,7 +146,7 @@ def _one_comparison(study: Study, heat: Heat) -> Text:
     levels = {s.group: level(s.group, heat.metric) or 0.0 for s in heat.standings if s.rank}
     behind = [group for group in levels if group not in first][:1]
     names = Strong(listed([group.label for group in first]))
-    text: list[Text] = [f"On {study.title(heat.instance)}, ", names]
+    text: list[Text] = [f"On {_place(study, heat)}, ", names]
     if heat.metric == "gap":
         best = "highest" if first[0].yardstick.sense == "max" else "lowest"
         text += [" tie for" if first[1:] else " has", f" the best ({best}) objective, "]
@@ -206,50 +208,3 @@ def _accuracy(study: Study, heats: Sequence[Heat]) -> Text:
     texts = [[error_text(error), where(group)] for error, _, group in ends]
     span: Text = ["ranges from ", texts[0], " to ", texts[1]] if texts[1:] else ["is ", texts[0]]
     return [f"The median {METRICS[most[0][1].metric or '']} ", span, "."]
-
-
-def _published_method(study: Study, heats: Sequence[Heat]) -> Text:
-    solver = next((name for name in published.BILEVEL_SOLVERS if name in study.methods), None)
-    if solver is None:
-        return ""
-    # Where the best method is fooled too, the problem is to blame.
-    fooled = (
-        heat.instance.name
-        for heat in heats
-        if any(map(is_misleading, heat.of(solver)))
-        and not (heat.is_comparison and any(map(is_misleading, heat.winners)))
-    )
-    problems = list(dict.fromkeys(fooled))
-    flaw = f"; it can look converged without being optimal, as on {_some(problems)}"
-    if (tally := Tally.of(solver, heats)).heats[1:]:
-        opening = f"The method as Ji et al. published it, {solver}, is first or tied on {tally}"
-    else:
-        opening = f"The method as Ji et al. published it is {solver}"
-    return f"{opening}{flaw * bool(problems)}." if problems or len(study.methods) > 1 else ""
-
-
-def _against_published(study: Study) -> Text:
-    solver = published.BILEVEL_SOLVERS[0]
-    ours, theirs, normalised = [], [], []
-    for group in study.attempted:
-        values, exact = group.scores("y0_integral"), reference([group])
-        if group.solver != solver or not values or exact is None:
-            continue
-        table = published.TABLES.get(group.instance.name, (0,))[0]
-        if figures := published.lookup(table, group, "y0_integral"):
-            ours.append(abs(fmean(values) - exact))
-            theirs.append(abs(float(figures[0]) - exact))
-        elif published.has_batch_norm_too(group):
-            normalised.append(abs(fmean(values) - exact))
-    if not ours:
-        return ""
-    text: list[Text] = [
-        Strong(f"On {counted(len(ours), 'cell')} of Tables 1 and 3 of Ji et al."),
-        f", their bi-level method ({solver}) misses the exact value by a median of ",
-        error_text(estimate(ours).median),
-        " without their batch normalisation",
-    ]
-    if normalised:
-        cells = counted(len(normalised), "cell")
-        text += [" and ", error_text(estimate(normalised).median), f" with it ({cells})"]
-    return [text, "; their published figures miss it by ", error_text(estimate(theirs).median), "."]

@@ -1,19 +1,31 @@
-"""How many pages some sections take in print: an estimate that errs on the high side."""
+"""The document, with as much in its main part as six printed pages hold."""
 
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from weakref import WeakKeyDictionary
 
-from fbsde_reports.document import Block, Figure, Paragraph, Section, Table, Text, plain
+from fbsde_bench.records import Results
+from fbsde_reports.document import Block, Document, Figure, Paragraph, Section, Table, Text, plain
+from fbsde_reports.render import layout
+from fbsde_reports.sections.build import build
 
-MAIN_PAGES = 6
+_MAIN_PAGES = 6
 # In points, for the A4 page of main.tex.
-_PAGE, _HEADING, _LINE, _ROW = 735, 42, 12, 9.6
+_PAGE, _HEADING, _LINE = 735, 42, 12
 _CHARACTERS_A_LINE = 110
-_MOST_ROWS = 47
+_built: WeakKeyDictionary[Results, Document] = WeakKeyDictionary()
+
+
+def document_for(results: Results) -> Document:
+    """Built once for all formats."""
+    if results not in _built:
+        _built[results] = build(results, lambda main: page_count(main) <= _MAIN_PAGES)
+    return _built[results]
 
 
 def page_count(sections: Sequence[Section]) -> int:
+    """An estimate that errs on the high side."""
     pages, used = 1, 0.0
     for section in sections:
         for index, height in enumerate(_heights(section.blocks)):
@@ -44,12 +56,11 @@ def _pieces(block: Block) -> list[float]:
             words = _text([block.caption, block.remark], 1 if block.is_wide else 0.48)
             return [72 * block.height + words + 3 * _LINE]
         case Table():
-            rows = sum(1 + max(len(cell.notes) for cell in row) for row in block.rows)
-            depth = block.stubs if block.banded else 1
-            starts = sum(block.repeated_stubs(i) < depth for i in range(len(block.rows)))
-            lines = rows + starts * (1.35 if block.banded else 0.35)
-            count = math.ceil(lines / (_MOST_ROWS))
-            return [_ROW * lines / count + _text([block.caption, block.remark]) + 5 * _LINE] * count
+            floats = [(part, rows) for part in layout.parts(block) for rows in layout.floats(part)]
+            heights = [layout.height(part, rows) + 2.5 * _LINE for part, rows in floats]
+            heights[0] += _text(block.caption)
+            heights[-1] += _text(block.remark)
+            return heights
         case Paragraph():
             return [_text(block.text) + _LINE / 2]
         case _:

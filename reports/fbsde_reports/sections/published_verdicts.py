@@ -1,0 +1,64 @@
+"""The opening sentences on the published method, and on its published figures."""
+
+from collections.abc import Sequence
+from statistics import fmean
+
+from fbsde_reports.analysis import published
+from fbsde_reports.analysis.contests import Heat
+from fbsde_reports.analysis.measures import is_misleading
+from fbsde_reports.analysis.overview import Tally
+from fbsde_reports.analysis.statistics import estimate
+from fbsde_reports.analysis.study import Study, reference
+from fbsde_reports.document import Strong, Text
+from fbsde_reports.rounding import counted, error_text, listed
+
+
+def some_problems(problems: list[str]) -> str:
+    return listed(problems, 3) + " problems" * (len(problems) > 3)
+
+
+def published_method(study: Study, heats: Sequence[Heat], said: str) -> Text:
+    solver = next((name for name in published.BILEVEL_SOLVERS if name in study.methods), None)
+    if solver is None:
+        return ""
+    # Where the best method is fooled too, the problem is to blame.
+    fooled = (
+        heat.instance.name
+        for heat in heats
+        if any(map(is_misleading, heat.of(solver)))
+        and not (heat.is_comparison and any(map(is_misleading, heat.winners)))
+    )
+    problems = list(dict.fromkeys(fooled))
+    flaw = f"; it can look converged without being optimal, as on {some_problems(problems)}"
+    if (tally := Tally.of(solver, heats)).heats[1:] and solver not in said:
+        opening = f"The method as Ji et al. published it, {solver}, is first or tied on {tally}"
+    else:
+        opening = f"The method as Ji et al. published it is {solver}"
+    return f"{opening}{flaw * bool(problems)}." if problems or len(study.methods) > 1 else ""
+
+
+def against_published(study: Study) -> Text:
+    solver = published.BILEVEL_SOLVERS[0]
+    ours, theirs, normalised = [], [], []
+    for group in study.attempted:
+        values, exact = group.scores("y0_integral"), reference([group])
+        if group.solver != solver or not values or exact is None:
+            continue
+        table = published.TABLES.get(group.instance.name, (0,))[0]
+        if figures := published.lookup(table, group, "y0_integral"):
+            ours.append(abs(fmean(values) - exact))
+            theirs.append(abs(float(figures[0]) - exact))
+        elif published.has_batch_norm_too(group):
+            normalised.append(abs(fmean(values) - exact))
+    if not ours:
+        return ""
+    text: list[Text] = [
+        Strong(f"On {counted(len(ours), 'cell')} of Tables 1 and 3 of Ji et al."),
+        f", the integral y₀ of their method ({solver}) misses the exact value by a median of ",
+        error_text(estimate(ours).median),
+        " without their batch normalisation",
+    ]
+    if normalised:
+        cells = counted(len(normalised), "cell")
+        text += [" and ", error_text(estimate(normalised).median), f" with it ({cells})"]
+    return [text, "; their published figures miss it by ", error_text(estimate(theirs).median), "."]
