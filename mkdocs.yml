@@ -66,6 +66,9 @@ plugins:
         python:
           paths: [., problems, plugins, reports]
           options:
+            extensions: [docs/hooks/grouped_names.py]
+            # A group of names is not one of the signature's.
+            docstring_options: {warn_unknown_params: false, warn_missing_types: false}
             members_order: source
             merge_init_into_class: true
             docstring_section_style: list
