@@ -57,6 +57,7 @@ hooks:
   - docs/hooks/generated.py
   - docs/hooks/outside_links.py
   - docs/hooks/mathematics.py
+  - docs/hooks/table_pipes.py
 
 plugins:
   - search
