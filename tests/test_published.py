@@ -11,8 +11,10 @@ import fbsde_bench as fb
 from fbsde_bench.planning.completing import guess_additions
 from fbsde_bench.planning.plan import plan_grid
 from fbsde_bench.planning.tuning import decided
+from fbsde_bench.runner.ranking import SHIPPED_IN
 from fbsde_bench.store.folder import Store
-from fbsde_bench.store.identity import instance_of
+from fbsde_bench.store.identity import contest_of, instance_of
+from fbsde_bench.store.shipped import Shipped
 from fbsde_bench.store.survey import load_results
 
 PUBLISHED = Path(__file__).parents[1] / "reports" / "published"
@@ -56,3 +58,17 @@ def test_compare_holds_the_standard_suite_and_gives_each_instance_one_budget():
         assert not run.fault
         budgets[instance_of(run.spec)].add(run.spec.solver_parameters["seconds"])
     assert all(len(own) == 1 and None not in own for own in budgets.values())
+
+
+@pytest.mark.usefixtures("quick_planning")
+def test_the_shipped_results_have_the_terms_of_the_standard_grid():
+    shipped = Shipped.read(SHIPPED_IN)
+    if shipped is None:
+        pytest.skip("no results are packed")
+
+    def terms(specs):
+        return {(contest_of(spec), spec.solver_parameters["seconds"], spec.seed) for spec in specs}
+
+    plan = plan_grid("standard")
+    planned = [run.spec for run in (*plan.runs, *(final.stand_in for final in plan.finals))]
+    assert terms(record.spec for record in shipped.records) == terms(planned)

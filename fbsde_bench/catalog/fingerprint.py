@@ -21,7 +21,7 @@ EDITED = "edited-while-running"
 
 _HARNESS = Path(__file__).parents[1]
 _NUMERICS = ("api", "networks", "scoring")
-_NOT_NUMERICAL = {"annotated_types", "pydantic", "pydantic_core", "typing_extensions"}
+_NOT_NUMERICAL = {"annotated_types", "psutil", "pydantic", "pydantic_core", "typing_extensions"}
 
 
 @dataclass
@@ -76,7 +76,9 @@ class _Reader:
         self.code = Code()
         self.sources: dict[str, Source] = {}
         self._folder = folder
+        self._path = search_path(folder) if folder else []
         self._seen: set[str] = set()
+        self._imported: set[str] = set()
 
     def add_file(self, module: str, file: Path, package: str) -> None:
         try:
@@ -94,6 +96,9 @@ class _Reader:
         top, *rest = name.split(".")
         if top in sys.stdlib_module_names or top in _NOT_NUMERICAL or top == _HARNESS.name:
             return
+        if name in self._imported:
+            return
+        self._imported.add(name)
         spec = self._find_top(top)
         if spec is None:
             return
@@ -116,7 +121,7 @@ class _Reader:
             places = [str(Path(p, part)) for p in places if Path(p, part).is_dir()]
 
     def _find_top(self, name: str) -> ModuleSpec | None:
-        if self._folder and (spec := PathFinder.find_spec(name, search_path(self._folder))):
+        if self._folder and (spec := PathFinder.find_spec(name, self._path)):
             return spec
         try:
             return importlib.util.find_spec(name)

@@ -53,14 +53,14 @@ class _Usage:
     """Running totals.
 
     Attributes:
-        queued: Seconds in which a thread was ready, but other programs had the processors.
+        queued: For each thread, the seconds in which it was ready but had no processor.
         blocked: How often the process has stopped to wait.
     """
 
     wall: float
     own: float
     children: float
-    queued: float
+    queued: dict[Path, float]
     blocked: int
 
 
@@ -107,7 +107,7 @@ class _ProcessorStopwatch(Stopwatch):
         work = own - before.own + max(0, self._last.children - before.children)
         self._work += work
         if self._last.blocked > before.blocked:
-            queued = max(0, self._last.queued - before.queued)
+            queued = sum(now - before.queued.get(at, 0) for at, now in self._last.queued.items())
             self._waiting += max(0, wall - before.wall - work - queued)
         if self._waiting > _NEGLIGIBLE_WAITING * self._work + _LOOK_EVERY_SECONDS / 2:
             self.clock = "wall"
@@ -118,16 +118,16 @@ class _ProcessorStopwatch(Stopwatch):
         for child in set(self._process.children(recursive=True)) - self._unrelated:
             with contextlib.suppress(psutil.Error):
                 children += sum(child.cpu_times()[:4])
-                queued += _queued(child)
+                queued |= _queued(child)
         blocked = self._process.num_ctx_switches().voluntary
         # Read last, so that looking is not charged to the solver.
         return _Usage(perf_counter(), process_time(), children, queued, blocked)
 
 
-def _queued(process: psutil.Process) -> float:
+def _queued(process: psutil.Process) -> dict[Path, float]:
     """Only Linux tells. Elsewhere a solver that waits is charged the wall time."""
-    nanoseconds = 0
-    with contextlib.suppress(OSError, IndexError):
-        for file in Path(f"/proc/{process.pid}/task").glob("*/schedstat"):
-            nanoseconds += int(file.read_text().split()[1])
-    return nanoseconds / 1e9
+    seconds = {}
+    for file in Path(f"/proc/{process.pid}/task").glob("*/schedstat"):
+        with contextlib.suppress(OSError, IndexError):
+            seconds[file] = int(file.read_text().split()[1]) / 1e9
+    return seconds

@@ -47,6 +47,19 @@ def test_a_folder_of_format_2_opens_whole():
     assert Store(folder).record(results.ids[0]).spec.solver_parameters.get("bias") is None
 
 
+def test_a_ranking_of_format_2_opens_whole():
+    folder = SAMPLE.with_name("format_2_ranked")
+    results = load_results(folder)
+    assert (results.stale, results.missing, results.calibration.solvers) == ([], [], ["mine"])
+    assert [(t.solver, t.winner, t.at_edge) for t in results.tunings] == [
+        (solver, {"gain": 0.75}, ["gain"]) for solver in ("mine", "gain")
+    ]
+    assert [t.runs for t in results.tunings] == [[record.spec] for record in results.records]
+    own = [results.records[0], *results.tunings[0].trials]
+    loaded = [record.model_dump(mode="json", exclude_unset=True) for record in own]
+    assert all(json.loads(content) in loaded for content in record_files(folder).values())
+
+
 def test_a_damaged_record_is_named_set_aside_and_run_again(tmp_path):
     grid, out = write_grid(tmp_path), tmp_path / "out"
     run(grid)
