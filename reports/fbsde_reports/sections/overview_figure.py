@@ -15,7 +15,7 @@ from fbsde_reports.sections.plotting import label, method_style, panels
 from fbsde_reports.sections.scales import ZERO_NOTE, LogScale
 
 _MOST_IN_A_COLUMN = 3
-_WIDE_INCHES = 5.4
+_WIDE_INCHES = 5.4, 6.8
 _HEADROOM = 1e3
 
 
@@ -34,9 +34,8 @@ def overview_figure(study: Study, every: Sequence[Row]) -> Figure | None:
     methods = [method for method in study.methods if any(method == mark[1] for mark in marks)]
     usual, *others = (metric for metric, _ in Counter(r.metric or "" for r in rows).most_common())
     ceiling = 10.0 ** math.ceil(math.log10(_HEADROOM * max(median(errors) or 0, 1)))
-    width = (
-        COLUMN_INCHES if len(rows) <= _MOST_IN_A_COLUMN else _WIDE_INCHES + 1.4 * (len(rows) > 14)
-    )
+    crowding = sum(1 + bool(row.details or row.metric != usual) for row in rows)
+    width = COLUMN_INCHES if len(rows) <= _MOST_IN_A_COLUMN else _WIDE_INCHES[crowding > 17]
     names, is_slanted = _names(rows, usual, int(17 * (width - 0.5) / len(rows)))
     with panels("", 1, width=width, height=2.0 + 0.35 * is_slanted) as figure:
         axes = figure.axes[0][0]
