@@ -6,12 +6,14 @@ from pathlib import Path
 import pytest
 
 from fbsde_bench.api import Session, System
-from fbsde_jax import namespace
+from fbsde_jax.bilevel import BilevelJax
+from tests.samples import Scalar
 from tests.solvers.support import final_outputs
 
 jax = pytest.importorskip("jax")
 # Without the slow passes, which only make the code faster.
 QUICK = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
+LARGE = {"dtype": "float64", "batch": 8000, "updates": 2, "width": 4}
 
 
 @pytest.fixture(autouse=True)
@@ -43,6 +45,16 @@ def outputs_at_each_yield(problem, solver, on_first_yield=lambda: None):
     return outputs
 
 
-def threads_that_compute():
-    namespace().ones(2).block_until_ready()
-    return sum("XLAEigen" in name.read_text() for name in Path("/proc/self/task").glob("*/comm"))
+class Detour(Scalar):
+    def drift(self, xp, t, x, y, z, u):
+        return xp.asarray(xp.to_numpy(u) - xp.to_numpy(x))
+
+
+def train_through_a_detour():
+    """For a process of its own. Gives the number of XLA's threads, and the outputs."""
+    from fbsde_jax import compiler
+
+    compiler._OPTIONS |= QUICK
+    outputs = outputs_at_each_yield(Detour(), BilevelJax(**LARGE))
+    names = [file.read_text() for file in Path("/proc/self/task").glob("*/comm")]
+    return sum("XLAEigen" in name for name in names), outputs

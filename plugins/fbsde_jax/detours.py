@@ -8,8 +8,9 @@ from typing import Any
 import jax
 import numpy as np
 from jax.custom_derivatives import SymbolicZero
+from jax.experimental.buffer_callback import buffer_callback
 
-from fbsde_bench.api import NUMPY, Array, Namespace
+from fbsde_bench.api import Array, Namespace
 
 _ASKS_FOR_VALUES = (
     jax.errors.ConcretizationTypeError,
@@ -33,14 +34,16 @@ def through_numpy(xp: Namespace, coefficient: Any) -> Callable[..., Array]:
     examples = list(coefficient.example.items())
 
     def linearised(wanted: list[int], *arguments: Array) -> Any:
-        def on_numpy(*arrays: Array) -> list[Array]:
-            found = coefficient.linearised(map(NUMPY.to_numpy, arrays), wanted)
-            return [np.asarray(each, xp.dtype) for each in found]
+        def fill(context: Any, results: Any, *given: Any) -> None:
+            found = coefficient.linearised([np.asarray(each).copy() for each in given], wanted)
+            for result, values in zip(results, found, strict=True):
+                np.asarray(result)[...] = values
 
         shape = (*arguments[min(1, len(arguments) - 1)].shape[:-1], *coefficient.shape)
         shapes = [shape, *((*shape, examples[at][1].size) for at in wanted)]
-        results = [jax.ShapeDtypeStruct(each, xp.dtype) for each in shapes]  # type: ignore[no-untyped-call]
-        return jax.pure_callback(on_numpy, results, *arguments, vmap_method="sequential")
+        results = [np.empty(each, xp.dtype) for each in shapes]
+        # Not pure_callback, whose copies wait for XLA's only thread, and drop float64 there.
+        return buffer_callback(fill, results, vmap_method="sequential")(*arguments)
 
     def with_tangent(arguments: Sequence[Array], moves: Sequence[Array]) -> tuple[Array, Array]:
         wanted = [

@@ -15,14 +15,15 @@ from fbsde_jax.bilevel import BilevelJax
 from fbsde_torch.bilevel import BilevelTorch
 from fbsde_torch.optimizer import Weights
 from tests.on_jax import (  # noqa: F401
+    LARGE,
     jax,
     outputs_at_each_yield,
     quick_compiler,
     quickly,
     restore_64_bit_mode,
-    threads_that_compute,
+    train_through_a_detour,
 )
-from tests.samples import General
+from tests.samples import General, Scalar
 from tests.solvers.support import PARITY_CASES, SMALL, lively_inputs
 from tests.solvers.test_gradients import losses_and_gradients, set_up
 
@@ -98,6 +99,9 @@ def test_the_versions_of_jax_enter_the_fingerprint():
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
-def test_a_run_computes_on_one_thread(monkeypatch):
+def test_a_run_computes_on_one_thread_and_a_large_detour_does_not_block_it(monkeypatch):
     monkeypatch.delenv("PJRT_NPROC", raising=False)
-    assert call_in_child(threads_that_compute, threads=1) == 1
+    threads, outputs = call_in_child(train_through_a_detour, threads=1, timeout=300)
+    assert threads == 1
+    wanted = outputs_at_each_yield(Scalar(), BilevelTorch(**LARGE))
+    np.testing.assert_allclose(outputs, wanted, atol=1e-7, rtol=0, equal_nan=False)
