@@ -22,7 +22,7 @@ import numpy as np
 from fbsde_bench.isolation import child
 
 MESSAGE_BYTES = 4096
-_POLL_SECONDS, _IDLE_SECONDS = 0.02, 60
+_POLL_SECONDS, _IDLE_SECONDS = 0.1, 600
 
 
 def serve(*libraries: str) -> NoReturn:
