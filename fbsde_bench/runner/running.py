@@ -10,6 +10,7 @@ from fbsde_bench.planning.completing import guess_additions
 from fbsde_bench.planning.plan import Plan
 from fbsde_bench.runner.holdings import Holdings
 from fbsde_bench.runner.rounds import Progress, Rounds, Summary, Wishes
+from fbsde_bench.runner.statements import keep_statements
 from fbsde_bench.store.agenda import Agenda
 from fbsde_bench.store.folder import Store
 from fbsde_bench.store.ledger import Ledger
@@ -46,6 +47,7 @@ def run_plan(
         store.set_damaged_aside(notify)
         remember_plan(ledger, plan, store.folder)
         store.save_ledger(ledger)
+        keep_statements([s for run in plan.runs for s in (run.problem, run.solver)], store, notify)
 
         holdings.forget_load_failures()
         wishes = Wishes(retry_failed, keep_stale, policies)

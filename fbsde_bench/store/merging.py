@@ -12,6 +12,7 @@ from fbsde_bench.store.identity import canonical, sides
 from fbsde_bench.store.ledger import Ledger
 from fbsde_bench.store.owners import Owners, owners_of, require_same_owners
 from fbsde_bench.store.shipped import joined_shipped
+from fbsde_bench.store.statements import merge_statements
 from fbsde_bench.text import Notify, tell
 
 
@@ -50,6 +51,7 @@ def merge_folders(
         places = {held.key: (held.id, target.folder) for held in target.held(ledger)}
         target.set_damaged_aside(notify)
         target.save_ledger(ledger)
+        merge_statements(sources, target)
         if shipped:
             shipped.write(target.folder)
 

@@ -155,7 +155,10 @@ def quick_runs(monkeypatch):
     monkeypatch.setattr(sys, "path", list(sys.path))
     for variable in ("OMP_NUM_THREADS", "TF_NUM_INTRAOP_THREADS"):
         monkeypatch.setenv(variable, "1")
-    for module in ("catalog.registry", "planning.resolving", "execution.single"):
+    for module in (
+        *("catalog.registry", "planning.resolving"),
+        *("execution.single", "runner.statements"),
+    ):
         monkeypatch.setattr(f"fbsde_bench.{module}.call_in_child", call_here)
 
 

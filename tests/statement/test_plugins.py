@@ -18,6 +18,7 @@ from fbsde_bench.store.statements import Statements, merge_statements
 from fbsde_problems.stiff_lq import StiffLq
 from fbsde_torch.penalty import Penalty
 from tests.checks.support import Sound, spoilt
+from tests.runner.support import invoke, run, write_grid
 
 PLUGIN = '''
 import os
@@ -173,3 +174,14 @@ def test_mending_a_statement_makes_no_run_stale(plugin):
     before = read_code(location)
     plugin.write_text(PLUGIN.replace("Mine.", "Mended."))
     assert read_code(location) == before
+
+
+@pytest.mark.usefixtures("quick_runs")
+def test_run_keeps_the_words_of_a_one_file_plugin_and_merge_carries_them(plugin, tmp_path):
+    problems = '[{ name = "mine", dim = 1, steps = 2 }]'
+    run(write_grid(tmp_path, '"idle"', problems, plugins=[plugin.name]))
+    plugin.unlink()
+    invoke("merge", tmp_path / "out", "--out", tmp_path / "merged")
+    kept = Statements.kept_in(Store(tmp_path / "merged"))
+    assert kept.problems["mine"].equations == ("n = 1",)
+    assert kept.solvers == {"idle": "Does nothing."}
