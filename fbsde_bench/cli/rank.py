@@ -87,8 +87,8 @@ def _verdict(results: Results, newcomer: str, suite: set[str]) -> list[str]:
     if not any(places):
         return [f"{newcomer} has no result on any of the {len(places)} problems:", *lines]
     return [
-        f"{newcomer} is first on {places.count(1)} of {len(places)} problems, by the median over "
-        "the seeds. The report shows which differences are clear.",
+        f"{newcomer} has the best median over the seeds on {places.count(1)} of {len(places)} "
+        "problems. The report tests each difference, and calls a small one a tie.",
         *lines,
     ]
 

@@ -7,10 +7,7 @@ from fbsde_bench.cli.progress import ProgressLines
 from fbsde_bench.planning.plan import plan_grid
 from fbsde_bench.runner.reporting import write_reports
 from fbsde_bench.runner.running import run_plan
-from fbsde_bench.scripting.arguments import (
-    File,
-    listed,
-)
+from fbsde_bench.scripting.arguments import File, listed
 from fbsde_bench.store import survey
 from fbsde_bench.store.table import rows, to_frame
 
@@ -44,6 +41,9 @@ def run_grid(
     return load_results(folder)
 
 
-def load_results(folder: File) -> "pd.DataFrame":
-    """A row for each run of a results folder, with the columns of `fbsde-bench export`."""
-    return to_frame(rows(survey.load_results(folder)))
+def load_results(folder: File, *, trials: bool = False) -> "pd.DataFrame":
+    """A row for each run of a results folder, with the columns of `fbsde-bench export`.
+
+    The trials of tuning are left out; with `trials`, they are given alone.
+    """
+    return to_frame(rows(survey.load_results(folder, trials=trials)))

@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from fbsde_bench.api import NetworkSolver, Policy, Session, System
+from fbsde_bench.api import NetworkSolver, Policy, Range, Session, System
 
 _EXPLORING_SHARE = 0.8
 # An actor whose gradient does not wait on the critic may go as fast as the critic.
@@ -27,6 +27,7 @@ class ActorCritic(NetworkSolver):
     """
 
     learns_y: ClassVar[bool] = True
+    search_space = NetworkSolver.search_space | {"trace": Range(0.005, 1, log=True)}
 
     trace: float = Field(
         0.07, gt=0, le=1, description="Weight that the critic gives an error a whole horizon ahead"

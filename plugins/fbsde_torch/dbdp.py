@@ -49,6 +49,7 @@ class Dbdp(NetworkSolver):
   year = {2020}
 }"""
     learns_y: ClassVar[bool] = True
+    search_space: ClassVar = {"lr": NetworkSolver.search_space["lr"]}
 
     updates: int = 36_000
     batch: int = 1000

@@ -59,7 +59,7 @@ def test_a_newcomer_gets_the_same_terms_on_a_slower_machine(tmp_path, rank, mach
     out, machine.update = tmp_path / "mine", 0.375
     result = rank("mine", "--quick")
     assert result.exit_code == 0 and "budget of 2 s is 3 s here" in result.stderr
-    assert "mine is first on 1 of 1 problems" in result.stdout
+    assert "mine has the best median over the seeds on 1 of 1 problems" in result.stdout
     assert "push  place 1 of 2: objective 0.76" in result.stdout
     results = load_results(out)
     assert [
