@@ -106,8 +106,10 @@ class Namespace(Functions):
         return np.maximum(self._floats(array), 0)
 
     def silu(self, array: Array) -> Array:
-        half = self._floats(array) / 2
-        return half + half * np.tanh(half)
+        array = self._floats(array)
+        # Most of the scoring's time goes here, and NumPy's tanh takes three times as long.
+        with np.errstate(over="ignore", under="ignore"):
+            return array / (1 + np.exp(-array))
 
     def softplus(self, array: Array) -> Array:
         return np.logaddexp(self._floats(array), 0)
@@ -185,6 +187,8 @@ class Namespace(Functions):
 
     def _alike(self, *values: Any, least: Kind = "bool") -> list[Array]:
         """Arrays of one kind, as NumPy would promote them; plain numbers alone become floats."""
+        if all(self._owns(each) and kind_of_dtype(each.dtype) == "float" for each in values):
+            return list(values)
         kind = widest(least, *map(kind_of, values))
         if kind == "int" and self._library is not np and not any(map(self._owns, values)):
             kind = "float"

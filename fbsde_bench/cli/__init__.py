@@ -1,5 +1,6 @@
 """The `fbsde-bench` command."""
 
+import gc
 import importlib
 import signal
 import sys
@@ -74,6 +75,8 @@ def cli() -> None:
 
 
 def main() -> None:
+    # At its usual pace the collector takes a seventh of a report's time.
+    gc.set_threshold(50_000)
     for name in ("SIGTERM", "SIGHUP"):
         number = getattr(signal, name, None)
         # A signal that is ignored, as under nohup, stays so.

@@ -10,8 +10,11 @@ from fbsde_bench.checks.findings import examine
 from fbsde_bench.checks.solver import solver_findings
 from fbsde_bench.isolation.process import call_in_child
 from fbsde_bench.runner.checking import reference_findings
+from tests import on_jax
 from tests.checks.support import built_in, failures, spoilt
 from tests.solvers.support import QUICK_XLA
+
+quick_compiler = on_jax.quick_compiler
 
 PROBLEMS = {
     f"{name}{label}": cls(**parameters)
@@ -50,11 +53,14 @@ def test_every_problem_passes_in_a_framework_and_numpy_only_code_does_not(backen
 
 
 @pytest.mark.parametrize("name", built_in("solver"))
-def test_every_solver_passes(name, monkeypatch):
+def test_every_solver_passes(name, monkeypatch, request):
     # The default budget of dbdp is made for hundreds of time steps.
     solver = built_in("solver")[name](**{"updates": 1000} if name == "dbdp" else {})
     if on_tensorflow := name.endswith("-tf"):
         monkeypatch.setenv("XLA_FLAGS", QUICK_XLA)
+    if name.endswith("-jax"):
+        request.getfixturevalue("quick_compiler")
+        request.addfinalizer(lambda: on_jax.jax.config.update("jax_enable_x64", False))
     findings = call_in_child(solver_findings, solver) if on_tensorflow else solver_findings(solver)
     controls = "note" if name in ("dbdp", "deep-bsde") else "ok"
     assert [finding.verdict for finding in findings] == ["ok", controls, *["ok"] * 3], findings

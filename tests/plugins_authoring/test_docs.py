@@ -81,7 +81,7 @@ def test_add_a_problem(tmp_path):
     run = "fbsde-bench run --grid grid.toml"
     _, printed = follow("add-a-problem", tmp_path, {run: ["--dry-run"]})
 
-    assert "6 passed, 0 failed" in printed["fbsde-bench check my-market -p dim=3"]
+    assert "8 passed, 0 failed" in printed["fbsde-bench check my-market -p dim=3"]
     assert printed[run].count("my-market") == 4
     assert re.search(r"^status +ok$.*^regret ", list(printed.values())[-1], re.M | re.S)
 

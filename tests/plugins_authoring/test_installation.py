@@ -3,7 +3,14 @@ import zipfile
 
 from tests.plugins_authoring.support import ROOT, Shell
 
-PACKAGES = ("fbsde_bench", "fbsde_problems", "fbsde_torch", "fbsde_tf", "fbsde_reports")
+PACKAGES = (
+    "fbsde_bench",
+    "fbsde_problems",
+    "fbsde_torch",
+    "fbsde_tf",
+    "fbsde_jax",
+    "fbsde_reports",
+)
 
 
 def test_a_wheel_works_outside_the_checkout(tmp_path):
@@ -14,7 +21,7 @@ def test_a_wheel_works_outside_the_checkout(tmp_path):
         assert {f"{package}/py.typed" for package in PACKAGES} <= set(archive.namelist())
     shell.install(wheel, "--no-deps")
     where = shell.python("-c", f"for name in {PACKAGES}: print(__import__(name).__file__)")
-    assert [line.startswith(str(shell.site)) for line in where.splitlines()] == [True] * 5
+    assert [line.startswith(str(shell.site)) for line in where.splitlines()] == [True] * 6
 
     quick = ("run", "--grid", "quick", "--set", "updates=5")
     first = json.loads(shell.bench(*quick, "--only", "solver=han-e", "--dry-run", "--json"))[0]
