@@ -11,9 +11,9 @@ from fbsde_bench.catalog.plugin import Plugin
 from fbsde_bench.catalog.registry import Catalog
 from fbsde_bench.cli.shared import plugin_option, say
 from fbsde_bench.errors import require_positive
+from fbsde_bench.planning.blocks import Family
 from fbsde_bench.planning.grid import located
 from fbsde_bench.planning.options import split_option
-from fbsde_bench.planning.overrides import Family
 from fbsde_bench.runner.checking import check_plugin
 
 
@@ -49,7 +49,6 @@ def check(name: str, options: tuple[str, ...], plugins: tuple[str, ...], timeout
 
 
 def _parameters(plugin: Plugin, options: tuple[str, ...]) -> dict[str, Any]:
-
     family = Family(plugin, {}, place="")
     for option in () if plugin.error else options:
         with located(option):

@@ -10,7 +10,7 @@ from typing import Any
 from fbsde_bench.catalog.fingerprint import read_code
 from fbsde_bench.catalog.location import Location
 from fbsde_bench.errors import InputError
-from fbsde_bench.planning.overrides import Block, Family
+from fbsde_bench.planning.blocks import Block, Family
 from fbsde_bench.planning.resolving import Setting, resolve, unresolved
 from fbsde_bench.planning.run import Run
 from fbsde_bench.records import Stage

@@ -14,16 +14,17 @@ from fbsde_bench.catalog.plugin import Plugin
 from fbsde_bench.catalog.registry import Catalog
 from fbsde_bench.errors import InputError
 from fbsde_bench.isolation.machine import usable_memory
+from fbsde_bench.planning.blocks import Block, look_up
 from fbsde_bench.planning.expanding import Expander
 from fbsde_bench.planning.grid import MAX_RUNS, Entry, Grid, Sweep, read_grid, read_seeds
-from fbsde_bench.planning.overrides import Block, apply_overrides, look_up
+from fbsde_bench.planning.overrides import apply_overrides
 from fbsde_bench.planning.resolving import memory_shortage
 from fbsde_bench.planning.run import Run
 from fbsde_bench.planning.selection import select
 from fbsde_bench.planning.tuning import Final, Trials, plan_tuning
 from fbsde_bench.records import GridInfo
 from fbsde_bench.store.identity import as_json, canonical
-from fbsde_bench.store.search import Follower, Search, joined
+from fbsde_bench.store.search import FinalRuns, Search, joined
 
 
 @dataclass(frozen=True)
@@ -50,13 +51,13 @@ class Plan:
 
     def searches(self) -> list[Search]:
         """Of plugins that could be loaded, each with those of its final runs that are asked for."""
-        seeds: dict[tuple[Trials, Follower], list[int]] = defaultdict(list)
+        seeds: dict[tuple[Trials, FinalRuns], list[int]] = defaultdict(list)
         for final in self.finals:
             if final.stand_in.resolved:
-                seeds[final.trials, final.follower].append(final.stand_in.spec.seed)
+                seeds[final.trials, final.final_runs].append(final.stand_in.spec.seed)
         return joined(
-            replace(trials.search, followers=[replace(follower, seeds=own)])
-            for (trials, follower), own in seeds.items()
+            replace(trials.search, finals=[replace(final_runs, seeds=own)])
+            for (trials, final_runs), own in seeds.items()
         )
 
 

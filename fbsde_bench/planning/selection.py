@@ -6,9 +6,9 @@ from typing import Any
 
 from fbsde_bench.catalog.names import fold, unknown
 from fbsde_bench.errors import InputError
+from fbsde_bench.planning.blocks import Block, parameter_names, unknown_parameter
 from fbsde_bench.planning.grid import located
 from fbsde_bench.planning.options import find_owner, same_value, split_option
-from fbsde_bench.planning.overrides import Block, parameter_names, unknown_parameter
 from fbsde_bench.planning.run import Run
 
 _Reader = Callable[[Run], Sequence[Any]]

@@ -8,12 +8,12 @@ from typing import Any
 
 from fbsde_bench.catalog.space import Dimension, sobol_points
 from fbsde_bench.errors import InputError
+from fbsde_bench.planning.blocks import Block, Family
 from fbsde_bench.planning.expanding import Expander
-from fbsde_bench.planning.overrides import Block, Family
 from fbsde_bench.planning.resolving import Setting
 from fbsde_bench.planning.run import Run
 from fbsde_bench.store.identity import as_json, canonical
-from fbsde_bench.store.search import FindRecord, Follower, Search
+from fbsde_bench.store.search import FinalRuns, FindRecord, Search
 
 _FIRST_TRIAL_SEED = 1_000_000
 _Typed = dict[str, Any]
@@ -49,13 +49,13 @@ class Final:
     """A run that waits for a winner.
 
     Attributes:
-        follower: What a folder remembers of it and its other seeds.
-        solvers: The setting for each of the follower's choices.
+        final_runs: What a folder remembers of it and its other seeds.
+        solvers: The setting for each of the choices of `final_runs`.
         stand_in: It has a token for an id, and its solver lacks the parameters that are open.
     """
 
     trials: Trials
-    follower: Follower
+    final_runs: FinalRuns
     solvers: list[Setting]
     stand_in: Run
 
@@ -152,9 +152,9 @@ def _finals(
     seeds: Sequence[int],
     expander: Expander,
 ) -> Iterator[Final]:
-    follower = Follower([problem.spec_with(solver, 0) for solver in solvers], list(seeds))
+    final_runs = FinalRuns([problem.spec_with(solver, 0) for solver in solvers], list(seeds))
     known = {k: v for k, v in solvers[0].parameters.items() if k in own or k not in trials.space}
     blank = replace(solvers[0], parameters=known)
     for seed in seeds:
-        stand_in = replace(expander.run(problem, blank, seed, "final"), id=follower.token(seed))
-        yield Final(trials, follower, solvers, stand_in)
+        stand_in = replace(expander.run(problem, blank, seed, "final"), id=final_runs.token(seed))
+        yield Final(trials, final_runs, solvers, stand_in)

@@ -13,8 +13,8 @@ from fbsde_bench.records import Record
 from fbsde_bench.runner.holdings import Holdings
 from fbsde_bench.store.agenda import as_trial
 from fbsde_bench.store.folder import Store
-from fbsde_bench.store.remembered import Remembered
 from fbsde_bench.store.shipped import Shipped
+from fbsde_bench.store.stored_plan import StoredPlan
 
 
 def pack(folder: PathLike, grid: PathLike, target: Path) -> Path:
@@ -35,7 +35,7 @@ def pack(folder: PathLike, grid: PathLike, target: Path) -> Path:
     _require_even_terms(runs, list(found.values()))
     specs = [run.spec for run in plan.runs]
     records = [_compact(record, run, finals[0].spec.seed) for run, record in found.items()]
-    remembered = Remembered.of([plan.info], specs, plan.searches())
+    remembered = StoredPlan.of([plan.info], specs, plan.searches())
     return Shipped(plan=remembered, records=records).write(target)
 
 

@@ -3,30 +3,23 @@
 import contextlib
 import dataclasses
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
-from pathlib import Path
 
 from fbsde_bench.api.solver import PACE
 from fbsde_bench.catalog.fingerprint import EDITED, read_code
-from fbsde_bench.catalog.location import KINDS, Kind, Location, PathLike
-from fbsde_bench.catalog.plugin import Plugin
-from fbsde_bench.catalog.registry import Catalog
-from fbsde_bench.errors import InputError
+from fbsde_bench.catalog.location import PathLike
 from fbsde_bench.execution.pool import LocalPool
 from fbsde_bench.isolation.machine import usable_cores
 from fbsde_bench.planning.plan import plan_run
 from fbsde_bench.planning.resolving import Setting
 from fbsde_bench.planning.run import Run
 from fbsde_bench.records import Record, RunSpec
+from fbsde_bench.runner.finding_plugins import Plugins
 from fbsde_bench.runner.rounds import Progress
 from fbsde_bench.store.agreement import Comparison, compare, compare_openings, opening_updates
-from fbsde_bench.store.freshness import Freshness
 from fbsde_bench.store.identity import as_json, run_id, sides
 from fbsde_bench.store.sample import Member
-
-Plugins = dict[tuple[Kind, str], Plugin]
 
 
 @dataclass(frozen=True)
@@ -48,48 +41,6 @@ class Repeat:
         if self.comparison.differences and _lacks_pace(self.member.record):
             return "it has a budget in seconds but is too old to hold its pace, so need not repeat"
         return ""
-
-
-def find_plugins(
-    records: Iterable[Record], freshness: Freshness, folder: Path
-) -> tuple[Plugins, dict[tuple[Kind, str], str]]:
-    """The records' plugins that can be run, and for each of the others the reason why not."""
-    locations: dict[tuple[Kind, str], Location | None] = {}
-    for record in records:
-        names = zip(KINDS, (record.spec.problem, record.spec.solver), strict=True)
-        locations.update(zip(names, freshness.locations(record), strict=True))
-    catalog_of = cache(lambda file: Catalog([file]))
-    by_catalog: dict[Catalog, list[Location]] = defaultdict(list)
-    reasons = {}
-    for (kind, name), location in locations.items():
-        catalog = freshness.catalog
-        try:
-            if location and location.file and location.file not in catalog.files:
-                if location.file.is_relative_to(folder.resolve()):
-                    raise InputError(
-                        f"code inside a results folder is run only if you name it; if you trust "
-                        f"it, add --plugin {location.file}"
-                    )
-                catalog = catalog_of(location.file)
-                named = (each for each in catalog.locations if each.name == name and each.file)
-                location = next((each for each in named if each.kind == kind), None)
-            if location is None:
-                raise InputError(f"its own {kind} {name} is not here; install it, or give --plugin")
-        except InputError as error:
-            reasons[kind, name] = str(error)
-            continue
-        if location in freshness.catalog.locations:
-            location = catalog.locate(kind, name)
-        by_catalog[catalog].append(location)
-    plugins = {}
-    for catalog, found in by_catalog.items():
-        for plugin in catalog.describe(found):
-            key = plugin.location.kind, plugin.location.name
-            if plugin.error:
-                reasons[key] = f"{key[1]} could not be loaded: {plugin.error}"
-            else:
-                plugins[key] = plugin
-    return plugins, reasons
 
 
 class Repeater:

@@ -48,7 +48,7 @@ class Summary:
 
 
 @dataclass(frozen=True)
-class Wishes:
+class RunOptions:
     retry_failed: bool
     keep_stale: bool
     policies: bool
@@ -59,7 +59,7 @@ class Rounds:
     folder: Path
     holdings: Holdings
     pool: Pool
-    wishes: Wishes
+    options: RunOptions
     progress: Progress
     notify: Notify
     _runs: dict[str, Run] = field(default_factory=dict)
@@ -87,7 +87,7 @@ class Rounds:
         return Summary(self.folder, len(self._runs) - failed, failed, len(self._new_failed))
 
     def _is_due(self, run: Run) -> bool:
-        return self.holdings.is_due(run, self.wishes.retry_failed, self.wishes.keep_stale)
+        return self.holdings.is_due(run, self.options.retry_failed, self.options.keep_stale)
 
     def _round(self, asked: list[Run], waiting: list[Final]) -> None:
         # A winner may be a setting that another sweep has too.
@@ -101,7 +101,7 @@ class Rounds:
             [run.spec for run in self._runs.values()],
             [run.spec for run in todo],
             self.pool.width,
-            [final.follower.choices[0] for final in waiting],
+            [final.final_runs.choices[0] for final in waiting],
         ) as advance:
             for run in (run for run in todo if run.fault):
                 finished = failure(run, run.fault, run.problem.log or run.solver.log)
@@ -115,7 +115,7 @@ class Rounds:
     def _execute(self, runs: list[Run], advance: Callable[[Record], None]) -> None:
         if not runs:
             return
-        runs = [replace(r, keep_policy=self.wishes.policies and r.stage != "trial") for r in runs]
+        runs = [replace(r, keep_policy=self.options.policies and r.stage != "trial") for r in runs]
         with contextlib.closing(self.pool.records(runs)) as records:
             for finished in records:
                 record = self._enter(finished.record)
@@ -136,7 +136,7 @@ class Rounds:
     def _announce_stale(self, stale: list[Run]) -> None:
         if stale:
             solvers = ", ".join(sorted({run.spec.solver for run in stale}))
-            keep = self.wishes.keep_stale
+            keep = self.options.keep_stale
             action = "Keeping them" if keep else "Redoing them; --keep-stale would keep them"
             self.notify(
                 f"{len(stale)} runs are stale ({solvers}): their code or library versions have "

@@ -9,7 +9,7 @@ from fbsde_bench.isolation.machine import usable_cores
 from fbsde_bench.planning.completing import guess_additions
 from fbsde_bench.planning.plan import Plan
 from fbsde_bench.runner.holdings import Holdings
-from fbsde_bench.runner.rounds import Progress, Rounds, Summary, Wishes
+from fbsde_bench.runner.rounds import Progress, Rounds, RunOptions, Summary
 from fbsde_bench.runner.statements import keep_statements
 from fbsde_bench.store.agenda import Agenda
 from fbsde_bench.store.folder import Store
@@ -50,8 +50,8 @@ def run_plan(
         keep_statements([s for run in plan.runs for s in (run.problem, run.solver)], store, notify)
 
         holdings.forget_load_failures()
-        wishes = Wishes(retry_failed, keep_stale, policies)
-        summary = Rounds(store.folder, holdings, pool, wishes, progress, notify).carry_out(plan)
+        options = RunOptions(retry_failed, keep_stale, policies)
+        summary = Rounds(store.folder, holdings, pool, options, progress, notify).carry_out(plan)
         if not keep_stale:
             holdings.supersede_unplanned(Agenda(ledger, holdings.record).planned, notify)
     return summary

@@ -9,7 +9,8 @@ from fbsde_bench.catalog.location import Kind, PathLike
 from fbsde_bench.errors import InputError, require_positive
 from fbsde_bench.planning.completing import guess_additions
 from fbsde_bench.records import Confirmation, RunSpec
-from fbsde_bench.runner.repeating import Plugins, Repeater, find_plugins
+from fbsde_bench.runner.finding_plugins import Plugins, find_plugins
+from fbsde_bench.runner.repeating import Repeater
 from fbsde_bench.runner.rounds import Progress
 from fbsde_bench.runner.verdicts import Verdict, judge
 from fbsde_bench.store.confirmations import mark_of

@@ -24,7 +24,7 @@ class Agenda:
         self.awaiting: list[RunSpec] = []
         for search in self._searches:
             choice = search.choice(find)
-            specs = [spec for each in search.followers for spec in each.specs(choice or 0)]
+            specs = [spec for each in search.finals for spec in each.specs(choice or 0)]
             if choice is None:
                 self.awaiting += specs
             else:

@@ -12,8 +12,8 @@ from fbsde_bench.records import FORMAT_VERSION, GridInfo, RunSpec
 from fbsde_bench.store.additions import Additions
 from fbsde_bench.store.confirmations import Confirmations
 from fbsde_bench.store.identity import run_id
-from fbsde_bench.store.remembered import Remembered
 from fbsde_bench.store.search import Search, joined
+from fbsde_bench.store.stored_plan import StoredPlan
 
 
 class Ledger(BaseModel):
@@ -27,7 +27,7 @@ class Ledger(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     format: int = FORMAT_VERSION
-    plans: dict[str, Remembered] = Field(default_factory=dict)
+    plans: dict[str, StoredPlan] = Field(default_factory=dict)
     fingerprints: dict[str, dict[str, str]] = Field(default_factory=dict)
     plugin_files: dict[str, dict[str, str]] = Field(default_factory=dict)
     additions: Additions = Field(default_factory=Additions)
@@ -62,7 +62,7 @@ class Ledger(BaseModel):
             specs = [spec for spec in completed if run_id(spec) in asked] + specs
             before = (search.with_specs(self.additions.complete) for search in earlier.searches())
             searches = [*_still_asked(before, asked), *searches]
-        self.plans[key] = Remembered.of(grids, specs, searches)
+        self.plans[key] = StoredPlan.of(grids, specs, searches)
 
     def remember_code(
         self, problem: Location, solver: Location, fingerprint: str, folder: Path
@@ -81,7 +81,7 @@ class Ledger(BaseModel):
         self.confirmations.absorb(other.confirmations)
         for key, plan in other.plans.items():
             own = self.plans.get(key, plan)
-            self.plans[key] = Remembered.of(
+            self.plans[key] = StoredPlan.of(
                 own.grids + plan.grids,
                 [*own.specs(), *plan.specs()],
                 [*own.searches(), *plan.searches()],
@@ -95,13 +95,13 @@ class Ledger(BaseModel):
 
 def _still_asked(searches: Iterable[Search], asked: set[str]) -> Iterator[Search]:
     for search in searches:
-        followers = [
-            replace(follower, seeds=seeds)
-            for follower in search.followers
-            if (seeds := [seed for seed in follower.seeds if follower.token(seed) in asked])
+        finals = [
+            replace(each, seeds=seeds)
+            for each in search.finals
+            if (seeds := [seed for seed in each.seeds if each.token(seed) in asked])
         ]
-        if followers and asked.issuperset(search.trial_ids):
-            yield replace(search, followers=followers)
+        if finals and asked.issuperset(search.trial_ids):
+            yield replace(search, finals=finals)
 
 
 def _path_from(folder: Path, file: Path) -> str:

@@ -33,7 +33,7 @@ def loss(record: Record, score: str) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class Follower:
+class FinalRuns:
     """Final runs that differ only in their seed.
 
     Attributes:
@@ -62,7 +62,7 @@ class Search:
     space: dict[str, Dimension]
     controlled: bool
     trials: list[RunSpec]
-    followers: list[Follower]
+    finals: list[FinalRuns]
 
     @cached_property
     def trial_ids(self) -> tuple[str, ...]:
@@ -92,15 +92,15 @@ class Search:
         if not choice:
             return tuning
         points = self._points(self.trials)
-        whole = [each for each in self.followers if self._points(each.choices[1:]) == points]
-        runs = [spec for follower in whole for spec in follower.specs(choice)]
+        whole = [each for each in self.finals if self._points(each.choices[1:]) == points]
+        runs = [spec for final_runs in whole for spec in final_runs.specs(choice)]
         winner = points[choice - 1]
         edges = [name for name in winner if self._is_at_edge(name, winner[name], points)]
         return replace(tuning, winner=winner, at_edge=edges, runs=runs)
 
     def with_specs(self, change: Callable[[RunSpec], RunSpec]) -> "Search":
-        followers = [replace(f, choices=list(map(change, f.choices))) for f in self.followers]
-        return replace(self, trials=list(map(change, self.trials)), followers=followers)
+        finals = [replace(f, choices=list(map(change, f.choices))) for f in self.finals]
+        return replace(self, trials=list(map(change, self.trials)), finals=finals)
 
     def _records(self, find: FindRecord) -> list[Record]:
         return [record for record in map(find, self.trial_ids) if record]
@@ -117,13 +117,13 @@ class Search:
 def joined(searches: Iterable[Search]) -> list[Search]:
     """Each search once, with the final runs of all its copies."""
     firsts: dict[tuple[str, ...], Search] = {}
-    followers: dict[tuple[str, ...], dict[str, Follower]] = {}
+    finals: dict[tuple[str, ...], dict[str, FinalRuns]] = {}
     for search in searches:
         firsts.setdefault(search.trial_ids, search)
-        own = followers.setdefault(search.trial_ids, {})
-        for follower in search.followers:
-            first = own.get(follower.key, follower)
-            own[follower.key] = replace(
-                first, seeds=list(dict.fromkeys(first.seeds + follower.seeds))
+        own = finals.setdefault(search.trial_ids, {})
+        for final_runs in search.finals:
+            first = own.get(final_runs.key, final_runs)
+            own[final_runs.key] = replace(
+                first, seeds=list(dict.fromkeys(first.seeds + final_runs.seeds))
             )
-    return [replace(first, followers=[*followers[ids].values()]) for ids, first in firsts.items()]
+    return [replace(first, finals=[*finals[ids].values()]) for ids, first in firsts.items()]

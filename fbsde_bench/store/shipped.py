@@ -16,7 +16,7 @@ from fbsde_bench.errors import InputError
 from fbsde_bench.records import Calibration, Record, Results, RunSpec
 from fbsde_bench.store.folder import write_whole
 from fbsde_bench.store.identity import contest_of, instance_of, run_id
-from fbsde_bench.store.remembered import Remembered
+from fbsde_bench.store.stored_plan import StoredPlan
 
 FILE_NAME = "shipped.json.gz"
 
@@ -26,7 +26,7 @@ class Shipped(BaseModel):
 
     model_config = ConfigDict(extra="forbid")
 
-    plan: Remembered
+    plan: StoredPlan
     records: list[Record]
     calibration: Calibration | None = None
     calibrated_on: str = ""

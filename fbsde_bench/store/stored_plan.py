@@ -8,13 +8,13 @@ from pydantic import BaseModel, ConfigDict, Field, JsonValue, NonNegativeInt, mo
 from fbsde_bench.catalog.space import Dimension
 from fbsde_bench.records import GridInfo, RunSpec
 from fbsde_bench.store.identity import canonical
-from fbsde_bench.store.search import Follower, Search, joined
+from fbsde_bench.store.search import FinalRuns, Search, joined
 
 _Run = tuple[NonNegativeInt, NonNegativeInt, int]
 
 
 class _StoredSearch(BaseModel):
-    """A follower is its problem, its solver for each choice, and its seeds."""
+    """Each of `followers` is a `FinalRuns`: its problem, its solver for each choice, its seeds."""
 
     model_config = ConfigDict(extra="forbid")
 
@@ -24,7 +24,7 @@ class _StoredSearch(BaseModel):
     followers: list[tuple[NonNegativeInt, list[NonNegativeInt], list[int]]]
 
 
-class Remembered(BaseModel):
+class StoredPlan(BaseModel):
     """`runs` has the trials too, but not the final runs, which depend on the trials' records."""
 
     model_config = ConfigDict(extra="forbid")
@@ -72,7 +72,7 @@ class Remembered(BaseModel):
                 trials=list(map(run, search.trials)),
                 followers=[
                     (run(each.choices[0])[0], [run(c)[1] for c in each.choices], each.seeds)
-                    for each in search.followers
+                    for each in search.finals
                 ],
             )
             for search in joined(searches)
@@ -84,18 +84,18 @@ class Remembered(BaseModel):
 
     def searches(self) -> Iterator[Search]:
         for search in self.tuning:
-            followers = [
-                Follower([self._spec(problem, solver, 0) for solver in solvers], seeds)
+            finals = [
+                FinalRuns([self._spec(problem, solver, 0) for solver in solvers], seeds)
                 for problem, solvers, seeds in search.followers
             ]
             trials = [self._spec(*run) for run in search.trials]
-            yield Search(search.space, search.controlled, trials, followers)
+            yield Search(search.space, search.controlled, trials, finals)
 
     def possible_specs(self) -> Iterator[RunSpec]:
         """Every setting that the plan may come to run, whichever trials win."""
         yield from self.specs()
         for search in self.searches():
-            yield from (choice for follower in search.followers for choice in follower.choices)
+            yield from (choice for each in search.finals for choice in each.choices)
 
     def _spec(self, problem: int, solver: int, seed: int) -> RunSpec:
         return RunSpec(
