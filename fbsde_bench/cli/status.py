@@ -8,8 +8,9 @@ from fbsde_bench.cli.eta import Forecast
 from fbsde_bench.cli.shared import json_option, plugin_option, say, say_json
 from fbsde_bench.isolation.machine import usable_cores
 from fbsde_bench.store.folder import Held
-from fbsde_bench.store.labels import labeller, tuning_lines
+from fbsde_bench.store.labels import labeller
 from fbsde_bench.store.survey import folder_status
+from fbsde_bench.store.winners import tuning_lines
 from fbsde_bench.text import duration
 
 _MOST_SHOWN = 20

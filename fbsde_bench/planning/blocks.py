@@ -13,6 +13,7 @@ from fbsde_bench.catalog.space import Dimension
 from fbsde_bench.catalog.space_reading import read_space
 from fbsde_bench.errors import InputError
 from fbsde_bench.planning.grid import Entry, Sweep, known_keys, located
+from fbsde_bench.planning.options import as_number
 
 
 @dataclass
@@ -91,17 +92,21 @@ def unknown_parameter(key: str, blocks: Sequence[Block], also: Sequence[str]) ->
 
 
 def _family(entry: Entry, plugin: Plugin, place: str, sweep: Sweep) -> Family:
-    family = Family(plugin, {}, f"{place}: {plugin.location.name}".removeprefix(": "), plugin.space)
+    family = Family(plugin, {}, f"{place}: {plugin.location.name}".removeprefix(": "))
+    given: dict[str, Dimension] = {}
     with located(family.place):
         for typed, values in entry.axes.items():
             if entry.kind == "solver" and find_name(typed, {"search_space"} - {*family.parameters}):
                 if not sweep.trials:
                     raise InputError("search_space is for a sweep with trials")
                 with located("search_space"):
-                    family.space = {} if plugin.error else plugin.space | _space(values, family)
+                    given = {} if plugin.error else _space(values, family)
                 continue
             key = typed if plugin.error else next_parameter(typed, family.parameters, family.axes)
             family.assign(key, values)
+        if both := ", ".join(sorted(given.keys() & family.axes.keys())):
+            raise InputError(f"{both} has both a value and a place in search_space; keep one")
+    family.space = plugin.space | given
     return family
 
 
@@ -115,7 +120,8 @@ def _space(tables: list[Any], family: Family) -> dict[str, Dimension]:
             ends = known_keys(values, ("low", "high", "log"))
             if not ends.keys() >= {"low", "high"} or not isinstance(ends.get("log", False), bool):
                 raise InputError(f"{key}: a range has low and high, and may have log = true")
-            declared[key] = Range(**ends)
+            low, high = as_number(ends["low"]), as_number(ends["high"])
+            declared[key] = Range(low, high, log=ends.get("log", False))
         elif isinstance(values, list):
             declared[key] = [_as_declared(value, family.parameters[key]) for value in values]
         else:

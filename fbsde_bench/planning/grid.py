@@ -179,6 +179,8 @@ def _plugin_path(grid: Path, typed: Any) -> Path:
 def _sweep(typed: Any, default_name: str, seeds: Sequence[int], trials: int) -> Sweep:
     table = known_keys(typed, ("name", "seeds", "trials", "winners_of", "problems", "solvers"))
     source = _text("winners_of", table.get("winners_of", ""))
+    if "winners_of" in table and not source:
+        raise InputError("winners_of is empty; give the name of a sweep with trials")
     if source and "trials" in table:
         raise InputError("with winners_of it takes another sweep's winners, so leave out trials")
     return Sweep(
@@ -197,6 +199,11 @@ def _with_source(sweep: Sweep, sweeps: list[Sweep]) -> Sweep:
     with located(f"sweep {sweep.name}: winners_of"):
         if name := find_name(sweep.winners_of, tuned):
             return replace(sweep, winners_of=name)
+        if name := find_name(sweep.winners_of, {each.name for each in sweeps}):
+            raise InputError(
+                f"the sweep {name!r} has no trials of its own, and so no winners; name a sweep "
+                "that has, such as one with trials = 12"
+            )
         raise unknown("sweep with trials", sweep.winners_of, tuned)
 
 

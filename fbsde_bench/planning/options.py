@@ -65,7 +65,7 @@ def same_value(typed: Any, actual: Any) -> bool:
         same_length = isinstance(typed, list) and len(typed) == len(actual)
         return same_length and all(map(same_value, typed, actual))
     if isinstance(actual, int | float) and not isinstance(actual, bool):
-        return _number(typed) == actual
+        return as_number(typed) == actual
     return fold(str(typed)) == fold(str(actual))
 
 
@@ -78,7 +78,8 @@ def _value(text: str) -> Any:
         return text
 
 
-def _number(typed: Any) -> float:
+def as_number(typed: Any) -> float:
+    """Reads 0.25, "0.25" and "1/4" alike. Anything else is NaN."""
     numerator, _, denominator = str(typed).partition("/")
     try:
         return float(numerator) / float(denominator or 1)

@@ -41,7 +41,10 @@ def apply_overrides(blocks: list[Block], options: Sequence[str]) -> dict[str, An
 def _set_trials(blocks: list[Block], trials: int) -> None:
     """In the sweeps that have trials; in all, if none has."""
     if trials == 0:
-        raise InputError("there must be at least one trial")
+        raise InputError(
+            "there must be at least one trial; to run without tuning, take trials and winners_of "
+            "out of the grid file"
+        )
     for block in [block for block in blocks if block.trials] or blocks:
         block.trials = trials
 

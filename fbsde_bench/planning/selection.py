@@ -57,5 +57,7 @@ def _no_match(name: str, wanted: Any, present: list[Any]) -> InputError:
     values = list(dict.fromkeys(map(str, present)))
     if name in ("problem", "solver", "sweep"):
         return InputError(f"matches no run: {unknown(name, str(wanted), values)}")
+    if not values:
+        return InputError(f"tuning chooses {name}, so it cannot select runs; fix it with --set")
     shown = ", ".join(values[:_MOST_SHOWN]) + (", …" if len(values) > _MOST_SHOWN else "")
     return InputError(f"{wanted} matches no run; the grid has {shown}")

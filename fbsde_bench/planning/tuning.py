@@ -30,6 +30,10 @@ class Trials:
     points: list[_Typed]
     runs: list[Run] = field(default_factory=list)
 
+    @property
+    def key(self) -> str:
+        return canonical(as_json([self.problem.parameters, self.typed, self.points]))
+
     @cached_property
     def search(self) -> Search:
         return Search(self.space, self.problem.controlled, [run.spec for run in self.runs], [])
@@ -128,7 +132,9 @@ def _nearest(offered: list[Trials], problem: Setting, family: Family, own: _Type
     where = f"{family.place}: the sweep that winners_of names"
     if not distances:
         raise InputError(f"{where} does not tune it on {problem.location.name}; add it there")
-    first, *others = (each for each in distances if distances[each] == min(distances.values()))
+    nearest = (each for each in distances if distances[each] == min(distances.values()))
+    # A sweep may list one search twice, as when `--set` makes two of its entries equal.
+    first, *others = {each.key: each for each in nearest}.values()
     if others:
         raise InputError(
             f"{where} tunes it on {problem.location.name} in {len(others) + 1} ways that are "

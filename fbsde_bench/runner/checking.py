@@ -7,6 +7,7 @@ from typing import Any
 from fbsde_bench.api import Problem, System
 from fbsde_bench.catalog.location import Location
 from fbsde_bench.catalog.plugin import Plugin
+from fbsde_bench.catalog.space import sobol_points
 from fbsde_bench.checks.backends import backend_names, same_as_numpy
 from fbsde_bench.checks.findings import Finding, examine
 from fbsde_bench.checks.paths import domain_faults
@@ -20,6 +21,7 @@ from fbsde_bench.isolation.frameworks import loaded_frameworks
 from fbsde_bench.isolation.process import call_in_child
 from fbsde_bench.planning.resolving import resolve
 
+_TRIALS = 31
 _EAGER_IMPORT = "its module imports {}; import a framework only inside a solver's solve()"
 
 
@@ -47,8 +49,8 @@ def check_plugin(
             return [Finding(topic, "FAIL", f"{error}{remedy}\n{error.log}".strip())]
 
     if location.kind == "solver":
-        if plugin.space_error:
-            yield Finding("tuning", "FAIL", plugin.space_error)
+        if fault := plugin.space_error or _refused_trial(plugin, parameters):
+            yield Finding("tuning", "FAIL", fault)
         yield from in_child("training", _check_solver)
         return
     basics = in_child("equations", _check_equations)
@@ -57,6 +59,16 @@ def check_plugin(
         yield from in_child("reference", _check_reference)
         for backend in backend_names():
             yield from in_child(backend, _check_backend, backend)
+
+
+def _refused_trial(plugin: Plugin, fixed: Mapping[str, Any]) -> str:
+    """Why the solver refuses some point of its own search space; empty if it takes them all."""
+    space = {name: values for name, values in plugin.space.items() if name not in fixed}
+    requests = [(plugin.location, {**fixed, **point}) for point in sobol_points(space, _TRIALS)]
+    for setting in resolve(requests, probe=False) if requests else ():
+        if setting.refusal:
+            return f"a trial would be refused, so narrow search_space: {setting.refusal}"
+    return ""
 
 
 def reference_findings(problem: Problem) -> list[Finding]:

@@ -22,6 +22,7 @@ from fbsde_bench.store.shipped import Shipped
 from fbsde_bench.text import Notify
 
 SHIPPED_IN = BUILT_IN
+_PREFIX = "rank-"
 _SET_BY_THE_SUITE = ("updates", "seconds", "device")
 
 
@@ -67,6 +68,7 @@ def plan_ranking(newcomer: Newcomer, store: Store, quick: bool, pool: Pool, noti
             "or make them as docs/tuning.md says"
         )
     _require_own_names(newcomer, shipped)
+    _require_only_rankings(store)
     if shipped.calibration is None:
         # Bad input is refused before anything is trained or written.
         _plan(newcomer, shipped, quick, stretch=1)
@@ -107,6 +109,15 @@ def _require_own_names(newcomer: Newcomer, shipped: Shipped) -> None:
             )
 
 
+def _require_only_rankings(store: Store) -> None:
+    """A rival's run in the folder would take the place of its shipped one, on other terms."""
+    if any(not key.startswith(_PREFIX) for key in store.ledger().plans):
+        raise InputError(
+            f"{store.folder} holds other results than those of `rank`, which were made on other "
+            "terms; give the ranking a folder of its own with --out"
+        )
+
+
 def _budget(shipped: Shipped, stretch: float) -> float:
     seconds: Any = shipped.records[0].spec.solver_parameters["seconds"]
     return float(f"{seconds * stretch:.3g}")
@@ -116,12 +127,12 @@ def _plan(newcomer: Newcomer, shipped: Shipped, quick: bool, stretch: float) -> 
     specs = [record.spec for record in shipped.finals]
     instances = {instance_of(spec): spec for spec in specs}
     problems = [Entry.single(*sides(spec)[0]) for spec in instances.values()]
-    budget = {"seconds": _budget(shipped, stretch)}
-    solver = Entry.single("solver", newcomer.name, {**newcomer.parameters, **budget})
+    terms = {"seconds": _budget(shipped, stretch), "device": "cpu"}
+    solver = Entry.single("solver", newcomer.name, {**newcomer.parameters, **terms})
     seeds = list(dict.fromkeys(spec.seed for spec in specs))
     sweep = Sweep("standard", [*problems, solver], seeds, len(shipped.plan.tuning[0].trials))
     title = f"{newcomer.name} beside the built-in solvers"
-    grid = Grid(f"rank-{newcomer.name}", "", title, shipped.plan.grids[0].source, [sweep], [], [])
+    grid = Grid(_PREFIX + newcomer.name, "", title, shipped.plan.grids[0].source, [sweep], [], [])
     only = [f"problem={each.name}" for each in problems[: (len(problems) + 1) // 2] if quick]
     plan = plan_sweeps(grid, newcomer.catalog, newcomer.command, only)
     for run in plan.runs:

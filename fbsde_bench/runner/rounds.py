@@ -16,7 +16,7 @@ from fbsde_bench.records import FAILURES, Record, RunSpec
 from fbsde_bench.runner.holdings import Holdings
 from fbsde_bench.store.agenda import as_trial
 from fbsde_bench.store.identity import run_id
-from fbsde_bench.store.labels import tuning_lines
+from fbsde_bench.store.winners import tuning_lines
 from fbsde_bench.text import Notify
 
 

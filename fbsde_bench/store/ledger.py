@@ -1,7 +1,7 @@
 """`plan.json`: which runs a folder is meant to hold, and which code was to make them."""
 
 import os
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -53,7 +53,17 @@ class Ledger(BaseModel):
         left_out: Collection[str],
         searches: Sequence[Search] = (),
     ) -> None:
-        """Replace the earlier plan of this key, but for the runs that `--only` has `left_out`."""
+        """Replace the earlier plan of this key, but for the runs that `--only` has `left_out`.
+
+        A search also replaces those of any plan that differ from it only in their count of trials.
+        """
+        today = {search.trial_ids for search in searches}
+        self._forget_searches(
+            lambda old: (
+                old.trial_ids not in today
+                and any(new.extends(old) or old.extends(new) for new in searches)
+            )
+        )
         grids = [grid]
         if (earlier := self.plans.get(key)) and left_out:
             asked = {*left_out, *map(run_id, specs)}
@@ -79,6 +89,7 @@ class Ledger(BaseModel):
         """Add another folder's plans. Where the two differ on code, this one's word stands."""
         self.additions.absorb(other.additions)
         self.confirmations.absorb(other.confirmations)
+        own_searches, other_searches = self.searches(), other.searches()
         for key, plan in other.plans.items():
             own = self.plans.get(key, plan)
             self.plans[key] = StoredPlan.of(
@@ -86,11 +97,34 @@ class Ledger(BaseModel):
                 [*own.specs(), *plan.specs()],
                 [*own.searches(), *plan.searches()],
             )
+        self._forget_shorter(own_searches, other_searches)
+        self._forget_shorter(other_searches, own_searches)
         for problem, by_solver in other.fingerprints.items():
             self.fingerprints[problem] = by_solver | self.fingerprints.get(problem, {})
         for kind, files in other.plugin_files.items():
             moved = {name: _path_from(folder, other_folder / file) for name, file in files.items()}
             self.plugin_files[kind] = moved | self.plugin_files.get(kind, {})
+
+    def _forget_shorter(self, searches: Sequence[Search], others: Sequence[Search]) -> None:
+        """Those that one of the `others` extends, unless the `others` have both."""
+        shared = {search.trial_ids for search in others}
+        shorter = {old.trial_ids for old in searches if any(new.extends(old) for new in others)}
+        self._forget_searches(lambda search: search.trial_ids in shorter - shared)
+
+    def _forget_searches(self, is_replaced: Callable[[Search], bool]) -> None:
+        """A replaced search that stayed would give its solver a second winner."""
+        for key, plan in self.plans.items():
+            every = [search.with_specs(self.additions.complete) for search in plan.searches()]
+            kept = [search for search in every if not is_replaced(search)]
+            if len(kept) < len(every):
+                gone = _trial_ids(every) - _trial_ids(kept)
+                specs = map(self.additions.complete, plan.specs())
+                runs = [spec for spec in specs if run_id(spec) not in gone]
+                self.plans[key] = StoredPlan.of(plan.grids, runs, kept)
+
+
+def _trial_ids(searches: Iterable[Search]) -> set[str]:
+    return {key for search in searches for key in search.trial_ids}
 
 
 def _still_asked(searches: Iterable[Search], asked: set[str]) -> Iterator[Search]:

@@ -1,6 +1,8 @@
 """A search for a solver's settings: its trials, its winner, and the runs that wait for that."""
 
 import math
+import statistics
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,16 +10,18 @@ from typing import Any
 
 from fbsde_bench.catalog.space import Dimension
 from fbsde_bench.records import Record, RunSpec, Tuning
-from fbsde_bench.store.identity import run_id, short_hash, sides
+from fbsde_bench.store.identity import canonical, run_id, short_hash, sides
 
 FindRecord = Callable[[str], Record | None]
 
 # Of a control, only what the harness finds by itself: a solver may claim any value.
 _WITH_CONTROL = ("regret", "control_error", "objective")
 _WITHOUT_CONTROL = ("value_error", "residual")
+# As for the warning that such a run gets.
+_MOST_OVERTIME, _LEAST_OVERTIME_SECONDS = 0.15, 0.2
 
 
-def ranking_score(records: Sequence[Record], controlled: bool) -> str:
+def _ranking_score(records: Sequence[Record], controlled: bool) -> str:
     """The most telling field of `Scores` that these runs of one problem have."""
     names = _WITH_CONTROL if controlled else _WITHOUT_CONTROL
     present = (name for name in names if any(loss(record, name) < math.inf for record in records))
@@ -30,6 +34,13 @@ def loss(record: Record, score: str) -> float:
     if record.status != "ok" or value is None:
         return math.inf
     return -value if score == "objective" and record.sense == "max" else value
+
+
+def _is_overtime(record: Record) -> bool:
+    budget, used = record.spec.solver_parameters.get("seconds"), record.cost.train_seconds
+    if not isinstance(budget, int | float) or used is None:
+        return False
+    return used - budget > max(_MOST_OVERTIME * budget, _LEAST_OVERTIME_SECONDS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,9 +84,23 @@ class Search:
         records = self._records(find)
         if len(records) < len(self.trials):
             return None
-        score = ranking_score(records, self.controlled)
-        losses = [math.inf, *(loss(record, score) for record in records)]
-        return losses.index(min(losses))
+        score = _ranking_score(records, self.controlled)
+        # In a space of few choices a point comes again, and its luckiest seed must not decide.
+        losses: dict[str, list[float]] = defaultdict(list)
+        points = [canonical(record.spec.solver_parameters) for record in records]
+        for point, record in zip(points, records, strict=True):
+            losses[point].append(loss(record, score))
+        candidates = [
+            (_is_overtime(record), statistics.median(losses[point]), number)
+            for number, (point, record) in enumerate(zip(points, records, strict=True), start=1)
+            if loss(record, score) < math.inf
+        ]
+        return min(candidates)[-1] if candidates else 0
+
+    def extends(self, other: "Search") -> bool:
+        """Whether it is the other search with more trials."""
+        count = len(other.trials)
+        return len(self.trials) > count and self.trial_ids[:count] == other.trial_ids
 
     def tuning(self, find: FindRecord) -> Tuning:
         records, choice, first = self._records(find), self.choice(find), self.trials[0]
@@ -86,14 +111,14 @@ class Search:
             space={name: str(values) for name, values in self.space.items()},
             trials=records,
             planned=len(self.trials),
-            score=ranking_score(records, self.controlled),
+            score=_ranking_score(records, self.controlled),
             winner=None,
         )
         if not choice:
             return tuning
         points = self._points(self.trials)
         whole = [each for each in self.finals if self._points(each.choices[1:]) == points]
-        runs = [spec for final_runs in whole for spec in final_runs.specs(choice)]
+        runs = [spec for each in whole for spec in each.specs(choice)]
         winner = points[choice - 1]
         edges = [name for name in winner if self._is_at_edge(name, winner[name], points)]
         return replace(tuning, winner=winner, at_edge=edges, runs=runs)
@@ -109,9 +134,11 @@ class Search:
         return [{name: spec.solver_parameters.get(name) for name in self.space} for spec in specs]
 
     def _is_at_edge(self, name: str, value: object, points: list[dict[str, Any]]) -> bool:
-        """No trial lay beyond it, so a better value may."""
+        """No trial lay beyond it, so a better value may. Of two choices, either one would be."""
         tried = [point[name] for point in points]
-        return not self.space[name].choices and value in (min(tried), max(tried))
+        is_ordered = all(type(each) in (int, float) for each in tried)
+        has_middle = len(self.space[name].choices) not in (1, 2)
+        return is_ordered and has_middle and value in (min(tried), max(tried))
 
 
 def joined(searches: Iterable[Search]) -> list[Search]:

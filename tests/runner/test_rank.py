@@ -5,7 +5,9 @@ import shutil
 
 import pytest
 
+from fbsde_bench.records import Record, Results, RunSpec, Scores
 from fbsde_bench.runner import ranking
+from fbsde_bench.runner.standings import standings
 from fbsde_bench.scoring import stopwatch
 from fbsde_bench.store.shipped import FILE_NAME
 from fbsde_bench.store.survey import load_results
@@ -20,7 +22,7 @@ class Mine(Gain):
     search_space = {"gain": Range(0.2, 1.2)}
 
 class Other(Fixed):
-    pass
+    device: str = "cuda"
 """
 
 
@@ -102,6 +104,7 @@ def test_a_solver_that_skips_fails_or_has_no_space_gets_a_clear_verdict(tmp_path
     assert "declares no search_space" in untuned.stderr and "place 2 of 2" in untuned.stdout
     rows = json.loads(invoke("export", tmp_path / "mine", "--format", "json").stdout)
     assert [(row["solver"], row["seconds"]) for row in rows] == [("other", 4), ("gain", 2)]
+    assert {row["device"] for row in rows} == {"cpu"}
     assert "different calibrations" in invoke("merge", apart, "--out", tmp_path / "mine").stderr
 
 
@@ -112,6 +115,7 @@ def test_bad_input_is_refused_before_anything_is_trained(tmp_path, rank):
         return result.stderr
 
     assert "already have a solver called gain" in refusal("gain")
+    assert "a folder of its own" in refusal("mine", "--out", tmp_path / "out")
     assert "the same time" in refusal("mine", "-s", "maxstep=9")
     assert "did you mean 'shift'" in refusal("mine", "-s", "shif=9")
     assert "or stale" in invoke("pack", tmp_path / "out", "--grid", tmp_path / "grid.toml").stderr
@@ -121,3 +125,26 @@ def test_bad_input_is_refused_before_anything_is_trained(tmp_path, rank):
     assert "is damaged" in refusal("mine")
     (tmp_path / FILE_NAME).unlink()
     assert "no results of the built-in solvers" in refusal("mine")
+
+
+@pytest.mark.parametrize(
+    ("mine", "rival", "words"),
+    [
+        ({"regret": -1e-9}, {"regret": -1e-6}, "place 1 of 2: regret 0,"),
+        (
+            {"objective": 3, "control_error": 0.1},
+            {"objective": 4, "control_error": 0.2},
+            "place 2 of 2: objective 3, and the best rival, rival, has 4",
+        ),
+        ({"objective": 3}, {"objective": 2, "regret": 1}, "place 1 of 2: objective 3,"),
+        ({"control_error": 0.1}, {"objective": 4, "control_error": 0.2}, "control error 0.1,"),
+    ],
+)
+def test_the_place_goes_by_the_score_that_the_report_ranks_by(mine, rival, words):
+    names = {"problem": "p", "problem_parameters": {}, "solver_parameters": {}, "seed": 0}
+    same = {"stage": "final", "status": "ok", "sense": "max"}
+    records = [
+        Record(spec=RunSpec(**names, solver=solver), scores=Scores(**scores), **same)
+        for solver, scores in {"mine": mine, "rival": rival}.items()
+    ]
+    assert words in standings(Results(records), "mine", ["p"])[1]

@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 
 import fbsde_bench as fb
-from fbsde_bench.records import Record, RunSpec, Scores
+from fbsde_bench.catalog.registry import Catalog
+from fbsde_bench.runner.checking import check_plugin
 from fbsde_bench.runner.holdings import Holdings
-from fbsde_bench.store.search import Search
 from fbsde_bench.store.survey import load_results
 from tests.runner.support import edit, invoke, record_files, run, status, verify, write_grid
 
@@ -75,6 +75,7 @@ def test_failed_trials_count_and_with_no_winner_the_defaults_run(tmp_path):
     assert result.exit_code == 0
     assert "fixed declares no search_space" in result.stderr
     assert "fails_above=0.2: no trial gave a score" in result.stderr
+    assert "of 3 trials (2 failed), gain=0.25" in result.stderr
     assert gains(out) == [0.1, 0.25, 0.1]
     assert [tuning.winner for tuning in load_results(out).tunings] == [{"gain": 0.25}, None]
     assert status(out).items() >= {"done": 9, "failed": 0, "failed_trials": 5}.items()
@@ -117,6 +118,25 @@ def test_a_former_winner_is_not_reported_beside_the_new_one(tmp_path):
     assert "1 final runs of an earlier search are left out" in invoke("status", out).stderr
 
 
+def test_another_count_of_trials_replaces_the_search_whichever_way_it_comes(tmp_path):
+    grid, out = tuned_grid(tmp_path, problems='"push"', top="trials = 1"), tmp_path / "out"
+    run(grid)
+    short = shutil.copytree(out, tmp_path / "short")
+    assert "1 already in" in run(grid, "--set", "trials=2").stderr
+    assert gains(out) == [0.75] and len(load_results(out).tunings) == 1
+    for order in ((short, out), (out, short)):
+        merged = tmp_path / f"{order[0].name}-first"
+        assert invoke("merge", *order, "--out", merged).exit_code == 0
+        assert gains(merged) == [0.75] and status(merged)["left"] == 0
+    assert "0 to run" in run(grid).stderr and gains(out) == [0.5]
+
+
+def test_winners_are_taken_from_a_search_that_a_sweep_lists_twice(tmp_path):
+    problems = '[{ name = "pull", dim = 2 }, { name = "pull", dim = 3 }]'
+    grid = tuned_grid(tmp_path, problems=problems, more=SECOND_SWEEP + "1")
+    assert "4 runs, of which 3 are trials" in run(grid, "--dry-run", "--set", "dim=4").stderr
+
+
 def test_stale_trials_are_confirmed_or_redone_like_any_run(tmp_path):
     grid, out = tuned_grid(tmp_path), tmp_path / "out"
     run(grid)
@@ -129,7 +149,7 @@ def test_stale_trials_are_confirmed_or_redone_like_any_run(tmp_path):
 
 
 def test_a_grid_and_set_can_fix_a_parameter_or_change_its_range(tmp_path):
-    space = "search_space = { Gain = { low = 1, high = 100, log = true }, shift = [1, 2] }"
+    space = 'search_space = { Gain = { low = 2/2, high = "1e2", log = true }, shift = [1, 2] }'
     grid = tuned_grid(tmp_path, f'{{ name = "gain", {space} }}')
 
     def listed(*options):
@@ -140,21 +160,28 @@ def test_a_grid_and_set_can_fix_a_parameter_or_change_its_range(tmp_path):
     assert listed() == [("trial", 10, 2), ("trial", 31.6, 1), ("trial", 3.16, 2), final]
     assert listed("--set=trials=1", "--set=gain=4") == [("trial", 4, 2), ("final", 4, None)]
     assert listed("--set=shift=0", "--set=gain=4") == [("final", 4, 0)]
+    assert "tuning chooses solver.gain" in run(grid, "--only=gain=10").stderr
     assert "4 runs, of which 3 are trials" in run(grid, "--dry-run").stderr
     assert not (tmp_path / "out").exists()
 
 
-FOLLOWER = '[[sweep]]\nproblems = "pull"\nsolvers = "gain"\nwinners_of = '
+SECOND_SWEEP = '[[sweep]]\nproblems = "pull"\nsolvers = "gain"\nwinners_of = '
 
 
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
         ({"top": "trials = 1.5"}, "trials: 1.5 is not a whole number"),
-        ({"more": FOLLOWER + '"2"'}, "unknown sweep with trials '2'"),
-        ({"more": FOLLOWER + '"1"\ntrials = 2'}, "leave out trials"),
-        ({"more": FOLLOWER + '"1"', "problems": '"push"'}, "does not tune it on pull"),
-        ({"more": FOLLOWER + '"1"', "problems": '{ name = "pull", dim = [2, 3] }'}, "equally near"),
+        ({"more": SECOND_SWEEP + '"3"'}, "unknown sweep with trials '3'"),
+        ({"more": SECOND_SWEEP + '"2"'}, "'2' has no trials of its own"),
+        ({"more": SECOND_SWEEP + '""'}, "winners_of is empty"),
+        ({"solvers": '{ name = "gain", gain = 1, search_space = { gain = [1] } }'}, "keep one"),
+        ({"more": SECOND_SWEEP + '"1"\ntrials = 2'}, "leave out trials"),
+        ({"more": SECOND_SWEEP + '"1"', "problems": '"push"'}, "does not tune it on pull"),
+        (
+            {"more": SECOND_SWEEP + '"1"', "problems": '{ name = "pull", dim = [2, 3] }'},
+            "equally near",
+        ),
         ({"solvers": '{ name = "gain", search_space = { gain = 1 } }'}, "a list of choices"),
         ({"solvers": '{ name = "gain", search_space = { gain = { low = 1 } } }'}, "low and high"),
         ({"solvers": '{ name = "gain", search_space = { batch = [1, 0] } }'}, "narrow search_"),
@@ -175,23 +202,9 @@ def test_a_bad_space_stops_tuning_but_not_a_plain_run(tmp_path):
     assert run(grid).exit_code == 0
 
 
-@pytest.mark.parametrize(
-    ("controlled", "first", "second", "choice"),
-    [
-        (True, {"regret": 2, "control_error": 1}, {"regret": 1, "control_error": 2}, 2),
-        (True, {"control_error": 0}, {"regret": 9, "control_error": 9}, 2),
-        (True, {"control_error": 2, "objective": 1}, {"control_error": 1, "objective": 2}, 2),
-        (True, {"objective": 2, "value": 0}, {"objective": 1, "value": 9}, 2),
-        (True, {"value_error": 2, "residual": 2}, {"value_error": 1, "residual": 1}, 0),
-        (False, {"value_error": 2, "residual": 1}, {"value_error": 1, "residual": 2}, 2),
-        (False, {"residual": 2, "value": 0}, {"residual": 1, "value": 9}, 2),
-    ],
-)
-def test_trials_are_ranked_by_the_most_telling_score(controlled, first, second, choice):
-    names = {"problem": "p", "problem_parameters": {}, "solver": "s", "solver_parameters": {}}
-    records = [
-        Record(spec=RunSpec(**names, seed=seed), status="ok", sense="min", scores=Scores(**scores))
-        for seed, scores in enumerate((first, second))
-    ]
-    search = Search({}, controlled, [record.spec for record in records], [])
-    assert search.choice(dict(zip(search.trial_ids, records, strict=True)).get) == choice
+def test_check_finds_a_space_with_values_that_the_solver_refuses(tmp_path):
+    plugin = tuned_grid(tmp_path).with_name("tunable.py")
+    edit(plugin, '"gain": Range(0, 1)', '"batch": Range(0, 9)')
+    (gain,) = Catalog([plugin]).describe([Catalog([plugin]).locate("solver", "gain")])
+    finding = next(check_plugin(gain, {}, timeout=None))
+    assert (finding.topic, finding.verdict) == ("tuning", "FAIL") and "batch = 0" in finding.detail
