@@ -115,7 +115,9 @@ def _without_outdated(every: Iterable[Held], agenda: Agenda, notify: Notify) -> 
         else:
             yield held
     if count:
-        notify(f"{count} final runs of an earlier search are left out; today's takes their place.")
+        notify(
+            f"{count} final runs of an earlier search are left out, as a new search replaced it."
+        )
 
 
 def _with_confirmation(record: Record, freshness: Freshness) -> Record:

@@ -19,8 +19,12 @@ def tuning_lines(tunings: Sequence[Tuning]) -> Iterator[str]:
             yield from (f"    warning: {doubt}" for doubt in _doubts(tuning))
         elif any(trial.status != "skipped" for trial in tuning.trials):
             yield f"{name}: no trial gave a score, so it runs at its defaults."
-            if failed:
-                yield f"    the first failure ({failed[0].status}): {failed[0].message}"
+        # Unlike a divergence, these may say nothing of the setting.
+        if broken := [trial for trial in failed if trial.status != "diverged"]:
+            yield (
+                f"    warning: {len(broken)} trials crashed or timed out, and --retry-failed "
+                f"tries them again; the first: {broken[0].message}"
+            )
 
 
 def _doubts(tuning: Tuning) -> Iterator[str]:

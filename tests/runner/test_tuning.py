@@ -6,6 +6,7 @@ import pytest
 
 import fbsde_bench as fb
 from fbsde_bench.catalog.registry import Catalog
+from fbsde_bench.planning.grid import read_grid
 from fbsde_bench.runner.checking import check_plugin
 from fbsde_bench.runner.holdings import Holdings
 from fbsde_bench.store.survey import load_results
@@ -163,6 +164,12 @@ def test_a_grid_and_set_can_fix_a_parameter_or_change_its_range(tmp_path):
     assert "tuning chooses solver.gain" in run(grid, "--only=gain=10").stderr
     assert "4 runs, of which 3 are trials" in run(grid, "--dry-run").stderr
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(("typed", "count"), [("0", 0), ('"12"', 12), ("1e1", 10), ("2.0", 2)])
+def test_a_count_of_trials_is_read_as_people_type_it(tmp_path, typed, count):
+    (sweep,) = read_grid(tuned_grid(tmp_path, top=f"Trials = {typed}")).sweeps
+    assert sweep.trials == count
 
 
 SECOND_SWEEP = '[[sweep]]\nproblems = "pull"\nsolvers = "gain"\nwinners_of = '

@@ -67,7 +67,14 @@ def test_a_trial_that_overran_its_budget_wins_only_if_no_other_can():
 def test_the_warnings_of_the_winning_trial_are_shown():
     found = tuning(trial(1, warnings=["Other."], regret=2), trial(2, warnings=["Own."], regret=1))
     text = "\n".join(tuning_lines([found]))
+    assert "--retry-failed" not in text
     assert "warning: in that trial: Own." in text and "Other." not in text
+
+
+def test_trials_that_timed_out_are_pointed_out_but_not_those_that_diverged():
+    late = trial(1).model_copy(update={"status": "timeout", "message": "too slow"})
+    text = "\n".join(tuning_lines([tuning(trial(2), late)]))
+    assert "no trial gave a score" in text and "1 trials crashed" in text and "too slow" in text
 
 
 @pytest.mark.parametrize(
