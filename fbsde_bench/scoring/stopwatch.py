@@ -4,17 +4,16 @@ import contextlib
 import os
 import threading
 from collections.abc import Iterator
-from dataclasses import dataclass
-from pathlib import Path
 from time import perf_counter, process_time, thread_time
 
-import psutil
-
 from fbsde_bench.records import Clock
+from fbsde_bench.scoring.usage import Glance, Survey, Usage
 
-_LOOK_EVERY_SECONDS = 0.1
+_SURVEY_EVERY_SECONDS = 0.1
 # Less waiting than this share of the work is a framework's threads handing over to each other.
 _NEGLIGIBLE_WAITING = 0.1
+# A thread that has ended cannot tell how long it queued, so it is allowed this many times its work.
+_UNKNOWN_QUEUEING = 10
 
 
 def stopwatch_for(device: str) -> "Stopwatch":
@@ -48,86 +47,77 @@ class Stopwatch:
             self._zero += self.now() - began
 
 
-@dataclass(frozen=True)
-class _Usage:
-    """Running totals.
-
-    Attributes:
-        queued: For each thread, the seconds in which it was ready but had no processor.
-        blocked: How often the process has stopped to wait.
-    """
-
-    wall: float
-    own: float
-    children: float
-    queued: dict[Path, float]
-    blocked: int
-
-
 class _ProcessorStopwatch(Stopwatch):
-    """The work of all threads and child processes, and any time in which the solver only waits."""
+    """The work of all threads and child processes, and any time in which the solver only waits.
+
+    Time without work counts as waiting only in an update in which the solver went to sleep, and
+    only as far as a busy machine does not explain it.
+    """
 
     def __init__(self) -> None:
         self.clock = "processor"
-        self._process = psutil.Process()
-        self._unrelated = set(self._process.children(recursive=True))
-        self._threads = threading.active_count()
+        self._usage, self._threads = Usage(), threading.active_count()
         self._work = self._waiting = 0.0
 
     def now(self) -> float:
         return process_time()
 
     def start(self) -> None:
-        self._last = self._usage()
+        self._survey = self._usage.survey()
+        # Read last, so that the survey is not charged to the solver.
+        self._since = self._latest = self._usage.glance()
+        self._idle = 0.0
 
     def read(self) -> float:
-        if perf_counter() - self._last.wall > _LOOK_EVERY_SECONDS:
+        self._glance()
+        if self._latest.own - self._since.own + self._idle > _SURVEY_EVERY_SECONDS:
             self._settle()
-        return self._settled() + process_time() - self._last.own
+        return self._settled() + self._latest.own - self._since.own
 
     @contextlib.contextmanager
     def paused(self) -> Iterator[float]:
+        self._glance()
         self._settle()
-        before, scoring = self._last, thread_time()
+        before, survey, scoring = self._since, self._survey, thread_time()
         try:
             yield self._settled()
         finally:
-            self._last = self._usage()
+            self.start()
             # A solver's own threads and processes do not stop while the harness scores.
-            self._work += max(0, self._last.children - before.children)
+            self._work += max(0, self._survey.children - survey.children)
             if threading.active_count() > self._threads:
-                self._work += max(0, self._last.own - before.own - (thread_time() - scoring))
+                self._work += max(0, self._since.own - before.own - (thread_time() - scoring))
 
     def _settled(self) -> float:
         return self._work + (self._waiting if self.clock == "wall" else 0)
 
+    def _glance(self) -> None:
+        before, self._latest = self._latest, self._usage.glance()
+        if self._latest.sleeps > before.sleeps:
+            self._idle += max(0, _without_work(before, self._latest))
+
     def _settle(self) -> None:
-        wall, own = perf_counter(), process_time()
-        before, self._last = self._last, self._usage()
-        work = own - before.own + max(0, self._last.children - before.children)
+        """Add up the stretch since the last survey, and start the next."""
+        first, last, idle, survey = self._since, self._latest, self._idle, self._survey
+        self.start()
+        children = max(0, self._survey.children - survey.children)
+        work = last.own - first.own + children
+        unexplained = _without_work(first, last) - children - _held_up(survey, self._survey, work)
         self._work += work
-        if self._last.blocked > before.blocked:
-            queued = sum(now - before.queued.get(at, 0) for at, now in self._last.queued.items())
-            self._waiting += max(0, wall - before.wall - work - queued)
-        if self._waiting > _NEGLIGIBLE_WAITING * self._work + _LOOK_EVERY_SECONDS / 2:
+        self._waiting += max(0, min(idle, unexplained))
+        if self._waiting > _NEGLIGIBLE_WAITING * self._work + _SURVEY_EVERY_SECONDS / 2:
             self.clock = "wall"
 
-    def _usage(self) -> _Usage:
-        own = self._process.cpu_times()
-        children, queued = own.children_user + own.children_system, _queued(self._process)
-        for child in set(self._process.children(recursive=True)) - self._unrelated:
-            with contextlib.suppress(psutil.Error):
-                children += sum(child.cpu_times()[:4])
-                queued |= _queued(child)
-        blocked = self._process.num_ctx_switches().voluntary
-        # Read last, so that looking is not charged to the solver.
-        return _Usage(perf_counter(), process_time(), children, queued, blocked)
+
+def _without_work(first: Glance, last: Glance) -> float:
+    return (last.wall - first.wall) - (last.own - first.own)
 
 
-def _queued(process: psutil.Process) -> dict[Path, float]:
-    """Only Linux tells. Elsewhere a solver that waits is charged the wall time."""
-    seconds = {}
-    for file in Path(f"/proc/{process.pid}/task").glob("*/schedstat"):
-        with contextlib.suppress(OSError, IndexError):
-            seconds[file] = int(file.read_text().split()[1]) / 1e9
-    return seconds
+def _held_up(first: Survey, last: Survey, work: float) -> float:
+    """How long a busy machine, or a container's quota, may have kept this work from a processor."""
+    seconds, of_ended_threads = last.stolen - first.stolen, work
+    for thread, (worked, queued) in last.threads.items():
+        worked_before, queued_before = first.threads.get(thread, (0, 0))
+        seconds += queued - queued_before
+        of_ended_threads -= worked - worked_before
+    return seconds + _UNKNOWN_QUEUEING * max(0, of_ended_threads)
