@@ -39,9 +39,9 @@ def fault_in_training(system: System, noise: Array, dtype: str) -> Diverged | No
 def _faults(system: System, noise: Array, dtype: str) -> Iterator[Diverged]:
     limits = np.finfo(dtype)
     for output in _OUTPUTS:
-        control = constant_control(system, output)
-        paths = simulate(NUMPY, system, pilot_policy(system, control), noise)
-        sizes = y_size(system, control, noise) if system.m else np.zeros(0)
+        pilot = pilot_policy(system, constant_control(system, output))
+        paths = simulate(NUMPY, system, pilot, noise)
+        sizes = y_size(system, pilot, noise) if system.m else np.zeros(0)
         named = [("the cost", rms(paths.cost)), *(("y", size) for size in sizes)]
         for name, size in named if output == _OUTPUTS[0] and dtype == "float32" else []:
             if 0 < size**2 < limits.tiny or limits.max < size**2 < np.inf:

@@ -1,8 +1,10 @@
-"""Yardsticks in the problem's own units, which rest on no solver's y or z."""
+"""Yardsticks in the problem's own units, which no solver's y or z can inflate."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from fbsde_bench.api import NUMPY, Array, Feedback, Policy, System, simulate
+from fbsde_bench.api import NUMPY, Array, Feedback, Paths, Policy, System, simulate
 from fbsde_bench.api.euler import step_times
 
 NUDGE = 1e-6
@@ -46,18 +48,26 @@ def pilot_policy(system: System, control: Feedback) -> Policy:
 
 def ordinary_y_size(system: System, noise: Array) -> Array:
     """The size of y `(m,)` under a constant control."""
-    return _y_size(system, constant_control(system, _ORDINARY_OUTPUT), noise)
+    pilot = pilot_policy(system, constant_control(system, _ORDINARY_OUTPUT))
+    return _y_size(system, simulate(NUMPY, system, pilot, noise))
 
 
-def y_size(system: System, control: Feedback, noise: Array) -> Array:
-    """How large each component of y gets under a control; 0 where that cannot be told."""
-    own = _y_size(system, control, noise)
-    return np.maximum(own, _LEAST_SHARE * ordinary_y_size(system, noise)) if system.k else own
+def y_size(system: System, policy: Policy, noise: Array) -> Array:
+    """How large each component of y gets under a policy's control; 0 where that cannot be told.
+
+    On a coupled system the pilot's paths are not the policy's. Its control may be wild on the
+    first, and its y may throw the second off. Either would excuse any fault, so the lesser counts.
+    """
+    size = _y_size(system, simulate(NUMPY, system, pilot_policy(system, policy.u), noise))
+    if system.coupled:
+        own = simulate(NUMPY, system, policy, noise)
+        on_own = _y_size(system, replace(own, y=system.terminal(NUMPY, own.x), z=0 * own.z))
+        size = np.where((on_own > 0) & (on_own < size), on_own, size)
+    return np.maximum(size, _LEAST_SHARE * ordinary_y_size(system, noise)) if system.k else size
 
 
-def _y_size(system: System, control: Feedback, noise: Array) -> Array:
-    """Run the backward equation back along each path with z = 0, its stable direction."""
-    paths = simulate(NUMPY, system, pilot_policy(system, control), noise)
+def _y_size(system: System, paths: Paths) -> Array:
+    """Run the backward equation back along paths with y = g(x) and z = 0: its stable direction."""
     rows = [paths.y[-1]]
     for step in reversed(range(system.steps)):
         y = rows[-1]
@@ -67,7 +77,7 @@ def _y_size(system: System, control: Feedback, noise: Array) -> Array:
             for at in (y, y + nudge)
         )
         rows.append(y + here / np.maximum(1 - (beside - here) / nudge, 0.5))
-    t = step_times(NUMPY, system, noise)
+    t = step_times(NUMPY, system, paths.u)
     sources = np.abs(system.driver(NUMPY, t, paths.x[:-1], paths.y[:-1], paths.z, paths.u))
     without_feedback = _largest([*paths.y, sources.sum(axis=0) * system.dt])
     size = _largest([*rows, *paths.y])

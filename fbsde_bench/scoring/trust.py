@@ -31,7 +31,7 @@ class Trust:
         self._noise = next(iter(claims.noise))
         self._size, self._amplification = np.zeros(0), 1.0
         if self._system.m:
-            self._size = y_size(self._system, claims.policy.u, self._noise)
+            self._size = y_size(self._system, claims.policy, self._noise)
             self._amplification = amplification(
                 self._system, claims.policy, claims.first, self._noise, self._size
             )
@@ -73,7 +73,7 @@ class Trust:
                     f"size is about {size[worst]:.2g}",
                     self._instability,
                 )
-            size = np.maximum(size, y_size(self._system, claims.policy.u, noise))
+            size = np.maximum(size, y_size(self._system, claims.policy, noise))
 
     def warnings(self) -> list[str]:
         too_long = long_steps(self._system, self._claims.first, self._noise, self._y_scale())

@@ -210,3 +210,33 @@ def test_a_driver_that_explodes_along_single_paths_hides_no_fault():
 
     assert warnings(0) == ""
     assert "two forms of y0 differ" in warnings(1)
+
+
+class Carried(Problem):
+    """y carries x along. With u = 0 the true y is about 1, since g is."""
+
+    steps: int = 4
+
+    def structure(self):
+        return Structure(x0=[0.0], d=1, controls={"u": Free(1)}, diagonal=True)
+
+    def drift(self, xp, t, x, y, z, u):
+        return y
+
+    def diffusion(self, xp, t, x, y, z, u):
+        return 0.01
+
+    def driver(self, xp, t, x, y, z, u):
+        return u * u
+
+    def terminal(self, xp, x):
+        return xp.ones_like(x)
+
+
+@pytest.mark.parametrize(("y0", "status"), [(-5.0, "ok"), (-50.0, "diverged")])
+def test_a_control_that_is_wild_off_its_own_paths_hides_no_fault(y0, status):
+    policy = Policy(lambda t, x: 1e3 * x.clip(0), np.array([y0]), lambda t, x: 0 * x[..., None])
+    outcome = outcome_of(Carried(), policy)
+    said = " ".join([outcome.message, *outcome.warnings])
+    assert outcome.status == status
+    assert "two forms of y0 differ by 6," in said or "by 51, though its size is about 1;" in said
