@@ -1,7 +1,8 @@
 """`xp`: the array functions that work alike on NumPy, torch, TensorFlow and JAX."""
 
 import difflib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -145,6 +146,12 @@ class Namespace(Functions):
     def _gradients(self, loss: Callable[..., Array], arrays: Arrays) -> Sequence[Array]:
         """The gradient of `loss(*arrays)` in each array, for `check`."""
         raise NotImplementedError(f"{type(self).__name__} defines no _gradients")
+
+    @classmethod
+    @contextmanager
+    def _in_float64(cls) -> Iterator["Namespace"]:
+        """A framework's `xp` in float64, which leaves no setting of the process changed."""
+        yield cls("float64", "cpu")
 
     @staticmethod
     def _missing(framework: str, extra: str, cause: ImportError) -> ImportError:

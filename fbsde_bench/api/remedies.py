@@ -15,6 +15,10 @@ _LIBRARIES = {"numpy", "scipy", "pydantic", "torch", "tensorflow", "jax", "array
 _LIBRARIES |= {"fbsde_jax", "fbsde_tf", "fbsde_torch"}
 
 IN_GENERAL = "compute with operators and xp's functions, which docs/xp.md lists"
+FINITE_SLOPES = (
+    "a root has no slope at zero, and the branch that xp.where or a mask drops must have a finite "
+    "slope too, so clip the argument first, as in xp.sqrt(xp.clip(x, min=1e-12))"
+)
 _BY_WORDS = {
     r"truth value|Boolean value|Python `bool`": (
         "`if`, `and`, `or`, max and min take one number, not an array; write xp.where(condition, "

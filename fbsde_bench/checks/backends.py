@@ -1,7 +1,7 @@
 """Whether a problem's coefficients give NumPy's results, and true gradients, in a framework."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from importlib import metadata
 from itertools import chain
@@ -14,25 +14,24 @@ from fbsde_bench.api.coefficient import Coefficient, DetourWarning
 from fbsde_bench.api.remedies import IN_GENERAL, CoefficientError
 from fbsde_bench.checks.coefficients import coefficient_probes, typical_point
 from fbsde_bench.checks.findings import Undecided
-from fbsde_bench.checks.gradients import describe, gradient_fault
+from fbsde_bench.checks.gradients import gradient_fault
 from fbsde_bench.checks.paths import path_points
 from fbsde_bench.checks.probing import Fault
-from fbsde_bench.scoring.lost_weights import BACKENDS
+from fbsde_bench.scoring.visits import one_row
 
+_BACKENDS = "fbsde_bench.backends"
 _TOLERANCES = {"float64": 1e-8, "float32": 1e-2}
 # No training in float32 survives where a coefficient is larger.
 _HUGE = 1e12
 
 
 def backend_names() -> list[str]:
-    return sorted(metadata.entry_points(group=BACKENDS).names)
+    return sorted(metadata.entry_points(group=_BACKENDS).names)
 
 
 def same_as_numpy(problem: Problem, backend: str) -> str:
     """This imports the framework, so it belongs in a process of its own."""
-    namespace: Callable[[str, str], Namespace] = metadata.entry_points(group=BACKENDS)[
-        backend
-    ].load()
+    namespace = metadata.entry_points(group=_BACKENDS)[backend].load()
     try:
         spaces = [namespace(dtype, "cpu") for dtype in _TOLERANCES]
     except ImportError as error:
@@ -87,7 +86,7 @@ def _require_same_values(xp: Namespace, coefficient: Coefficient, arguments: Arr
         remedy = IN_GENERAL if xp.dtype == "float64" else "avoid huge terms that cancel or overflow"
         raise Fault(
             f"{name} is {found[at]:.6g}, but {wanted[at]:.6g} on NumPy, at "
-            f"{describe(coefficient, arguments, at[0])}; {remedy}"
+            f"{one_row(coefficient, arguments, at[0])}; {remedy}"
         )
 
 

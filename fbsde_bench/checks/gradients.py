@@ -8,8 +8,8 @@ from fbsde_bench.api import NUMPY, Array, Namespace, System
 from fbsde_bench.api.arrays import Arrays
 from fbsde_bench.api.coefficient import Coefficient
 from fbsde_bench.api.differences import step_sizes
-from fbsde_bench.scoring.lost_weights import FINITE_SLOPES
-from fbsde_bench.scoring.visits import is_trained_through
+from fbsde_bench.api.remedies import FINITE_SLOPES
+from fbsde_bench.scoring.visits import one_row, trained_gradients
 
 _TOLERANCE = 1e-4
 # What rounding may leave in a difference of two results, relative to their size.
@@ -34,28 +34,23 @@ def gradient_fault(
         moved = [array + (move if index == at else 0) for index, array in enumerate(arguments)]
         return weights * coefficient(NUMPY, *moved)
 
-    names = [name for name in coefficient.example if is_trained_through(system, name)]
-    places = [list(coefficient.example).index(name) for name in names]
-    tensors = dict(enumerate(map(xp.asarray, arguments)))
+    def loss(tensors: Arrays) -> Array:
+        return xp.sum(evaluate(tensors) * xp.asarray(weights))
 
-    def loss(*moving: Array) -> Array:
-        given = tensors | dict(zip(places, moving, strict=True))
-        return xp.sum(evaluate(tuple(given.values())) * xp.asarray(weights))
-
-    gradients = xp._gradients(loss, tuple(tensors[at] for at in places)) if places else ()
-    for name, at, gradient in zip(names, places, gradients, strict=True):
+    for name, gradient in trained_gradients(xp, system, coefficient, arguments, loss).items():
+        at = list(coefficient.example).index(name)
         move = step_sizes(arguments[at], 1) * rng.normal(size=arguments[at].shape)
         with np.errstate(all="ignore"):
             centre = value(at, 0)
             ahead, behind = per_row(value(at, move) - centre), per_row(centre - value(at, -move))
-            found, wanted = per_row(xp.to_numpy(gradient) * move), (ahead + behind) / 2
+            found, wanted = per_row(gradient * move), (ahead + behind) / 2
             # At a kink or a jump the sides differ, and anything between them will do.
             slack = np.abs(ahead - behind) + _TOLERANCE * np.abs(wanted)
             slack += _ROUNDING * (per_row(np.abs(centre)) + np.abs(centre).mean())
             wrong = np.flatnonzero(np.isfinite(slack) & ~(np.abs(found - wanted) <= slack))
         if len(wrong):
             row = wrong[0]
-            where = describe(coefficient, arguments, row)
+            where = one_row(coefficient, arguments, row)
             if not np.isfinite(found[row]):
                 return f"its gradient in {name} is not finite at {where}; {FINITE_SLOPES}"
             size = np.linalg.norm(move[row])
@@ -64,11 +59,3 @@ def gradient_fault(
                 f"finite differences give {wanted[row] / size:.3g}"
             )
     return ""
-
-
-def describe(coefficient: Coefficient, arguments: Arrays, row: int) -> str:
-    return ", ".join(
-        f"{name} = {np.array2string(array[row].ravel(), precision=3, threshold=4, edgeitems=2)}"
-        for name, array in zip(coefficient.example, arguments, strict=True)
-        if array[row].size
-    )

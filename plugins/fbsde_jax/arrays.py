@@ -1,6 +1,7 @@
 """`xp` for JAX."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import jax
@@ -28,6 +29,12 @@ class JaxNamespace(Namespace):
         gpu = self._cuda_index(device, "JAX", lambda: len(_cuda_devices()))
         self._device = jax.devices("cpu")[0] if gpu is None else _cuda_devices()[gpu]
         self._compiled: dict[Hashable, tuple[Any, Callable[..., Array]]] = {}
+
+    @classmethod
+    @contextmanager
+    def _in_float64(cls) -> Iterator[Namespace]:
+        with jax.enable_x64(True):
+            yield cls("float64", "cpu")
 
     def _convert(self, values: Any, dtype: str) -> Array:
         held = jax.dtypes.canonicalize_dtype(dtype)

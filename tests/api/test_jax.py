@@ -5,10 +5,11 @@ from functools import cache, partial
 import numpy as np
 import pytest
 
-from fbsde_bench.api import NUMPY, Free, System
+from fbsde_bench.api import NUMPY, Free, Namespace, Session, System
 from fbsde_bench.api.coefficient import DetourWarning
 from fbsde_bench.checks.backends import same_as_numpy
 from fbsde_bench.checks.findings import examine
+from fbsde_bench.scoring.lost_weights import fault_in_training
 from fbsde_jax import namespace
 from tests.api import cases, habits
 from tests.on_jax import jax, quickly, restore_64_bit_mode  # noqa: F401
@@ -187,3 +188,15 @@ def test_an_error_names_the_coefficient_the_line_and_the_way():
 def test_check_tells_a_cut_gradient_from_a_harmless_detour(term, verdict, words):
     finding = examine("jax", partial(same_as_numpy, habits.Habit(term=term), "jax"))
     assert finding.verdict == verdict and words in finding.detail, finding
+
+
+def test_the_search_for_a_nan_gradient_leaves_64_bit_mode_off(monkeypatch):
+    jax.config.update("jax_enable_x64", False)
+    framework = type(namespace("float32"))
+    monkeypatch.setattr(Namespace, "__subclasses__", lambda: [framework], raising=False)
+    system = System(
+        habits.Habit(term=habits.of_x(lambda xp, x: xp.where(x > 9, (x - 9) ** 0.5, 0)))
+    )
+    fault = fault_in_training(system, Session(system, 0).noise(4), "float32")
+    assert "`running_cost` is finite, but its gradient in x is not" in str(fault)
+    assert not jax.config.jax_enable_x64
