@@ -21,7 +21,7 @@ from fbsde_bench.api.kinds import (
     widest,
 )
 from fbsde_bench.api.linalg import LinearAlgebra
-from fbsde_bench.api.operators import Operators
+from fbsde_bench.api.operators import Operators, standing_in
 
 __all__ = ["FUNCTIONS", "NUMPY", "Array", "Arrays", "Namespace", "same_function"]
 
@@ -110,7 +110,10 @@ class Namespace(Functions):
         array = self._floats(array)
         # Most of the scoring's time goes here, and NumPy's tanh takes three times as long.
         with np.errstate(over="ignore", under="ignore"):
-            return array / (1 + np.exp(-array))
+            divisor = np.negative(array, out=np.empty_like(array))
+            np.exp(divisor, out=divisor)
+            divisor += 1
+            return np.divide(array, divisor, out=divisor)[()]
 
     def softplus(self, array: Array) -> Array:
         return np.logaddexp(self._floats(array), 0)
@@ -135,6 +138,8 @@ class Namespace(Functions):
     def _evaluate(self, coefficient: Any, arguments: Arrays) -> Array:
         """Call a `Coefficient`. A framework sees to it here that no gradient is cut."""
         return self._unguarded(coefficient, arguments)
+
+    _standing_in = staticmethod(standing_in)
 
     def _operators(self, tensor_class: type) -> Operators:
         return Operators(self, tensor_class)

@@ -9,7 +9,6 @@ from math import prod
 import numpy as np
 
 from fbsde_bench.api.arrays import NUMPY, Array, Arrays, Namespace
-from fbsde_bench.api.clock import Clock
 from fbsde_bench.api.differences import slopes
 from fbsde_bench.api.kinds import holds_tensors, kind_of
 from fbsde_bench.api.remedies import (
@@ -21,6 +20,7 @@ from fbsde_bench.api.remedies import (
     users_line,
     xp_way,
 )
+from fbsde_bench.api.time_tables import Lookup
 
 # A time within this many rounding units of the grid's is that time.
 _ON_THE_GRID = 16
@@ -68,8 +68,8 @@ class Coefficient:
 
     def compute(self, xp: Namespace, *arguments: Array, blur: float = 0.0) -> Array:
         """The method itself. `blur` is a relative error in t, wherever rounding can put one."""
-        if self._needs_clock:
-            return self._on_the_clock(xp, arguments, blur)
+        if self._needs_tables:
+            return self._with_tables(xp, arguments, blur)
         if blur:
             arguments = (arguments[0] * (1 + blur), *arguments[1:])
         return self._finished(xp, self._method(xp, *arguments), arguments)
@@ -97,6 +97,17 @@ class Coefficient:
             slope * xp.reshape(move, (*leading, *[1] * len(self.shape), example.size)), -1
         )
 
+    def result_shape(self, arguments: Arrays) -> tuple[int, ...]:
+        """t may have fewer leading axes than the others, so the argument after it tells."""
+        return (*arguments[1 if "t" in self.example else 0].shape[:-1], *self.shape)
+
+    def no_second_derivatives(self, framework: str) -> str:
+        """What to tell a solver that differentiates the slopes of a detour."""
+        return (
+            f"the solver needs second derivatives of {self.name}, which takes values out of "
+            f"{framework}; compute it with operators and xp's functions"
+        )
+
     def detour(self, frames: Sequence[traceback.FrameSummary], refusal: str = "") -> None:
         """Warn that the coefficient left its framework at these frames, or refuse it."""
         line = users_line(frames)
@@ -117,24 +128,24 @@ class Coefficient:
         # One number could mean σ·I or a full matrix, unless the two are the same.
         is_clear = len(result.shape) == 0 and (len(self.shape) == 1 or prod(self.shape) == 1)
         if is_clear or tuple(result.shape) == self.shape:
-            return xp.broadcast_to(result, (*arguments[1].shape[:-1], *self.shape))
+            return xp.broadcast_to(result, self.result_shape(arguments))
         return result
 
     @cached_property
-    def _needs_clock(self) -> bool:
+    def _needs_tables(self) -> bool:
         if "t" not in self.example:
             return False
-        clock = Clock(NUMPY, self._times, np.zeros((1, 1), dtype=int))
+        lookup = Lookup(NUMPY, self._times, np.zeros((1, 1), dtype=int))
         _, *others = (array[None, None].copy() for array in self.example.values())
         try:
             with np.errstate(all="ignore"):
-                clock.run(self._method, *others)
+                lookup.run(self._method, *others)
         except Exception:
             # With a plain t it may work; the checks then see whether rounding matters.
             return False
-        return clock.needed
+        return lookup.needed
 
-    def _on_the_clock(self, xp: Namespace, arguments: Arrays, blur: float) -> Array:
+    def _with_tables(self, xp: Namespace, arguments: Arrays, blur: float) -> Array:
         arguments, times = tuple(map(xp._floats, arguments)), self._times
         shapes = [array.shape for array in self.example.values()]
         leading = np.broadcast_shapes(
@@ -148,7 +159,7 @@ class Coefficient:
             for array, shape in zip(arguments, shapes, strict=True)
         )
         step = xp.asarray(xp.clip(xp.round(t[..., 0] / float(times[1])), 0, len(times) - 1), int)
-        result = self._finished(xp, Clock(xp, times, step, blur).run(self._method, *others), rows)
+        result = self._finished(xp, Lookup(xp, times, step, blur).run(self._method, *others), rows)
         if tuple(getattr(result, "shape", ())) != (1, prod(leading), *self.shape):
             # The checks explain a wrong shape by the caller's own axes.
             return self._finished(xp, self._method(xp, *arguments), arguments)

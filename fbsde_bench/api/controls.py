@@ -54,7 +54,7 @@ class ControlSet(ABC):
     def contains(self, u: Array) -> bool:
         """Whether every control in a NumPy array `(..., size)` is in the set."""
 
-    def underflowed(self, u: Array) -> bool:
+    def _underflowed(self, u: Array) -> bool:
         """Whether `u` is outside the set only as `constrain` leaves it when training runs away."""
         return False
 
@@ -85,7 +85,7 @@ class NonNegative(ControlSet):
     def contains(self, u: Array) -> bool:
         return bool(np.all(u > 0 if self.strict else u >= 0))
 
-    def underflowed(self, u: Array) -> bool:
+    def _underflowed(self, u: Array) -> bool:
         return self.strict and bool(u.min() == 0)
 
 

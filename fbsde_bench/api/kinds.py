@@ -6,7 +6,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 Array: TypeAlias = Any
-"""A NumPy array, torch tensor or TensorFlow tensor; the three share no static type."""
+"""An array of NumPy, torch, TensorFlow or JAX; they share no static type."""
 
 Arrays: TypeAlias = tuple[Array, ...]
 Kind: TypeAlias = Literal["bool", "int", "float"]

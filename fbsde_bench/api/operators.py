@@ -7,7 +7,7 @@ wrapper class would mend that too, but code that asks for a real tensor would th
 import inspect
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from typing import Any
 
@@ -15,23 +15,29 @@ import numpy as np
 
 from fbsde_bench.api.kinds import PLAIN_DATA, Array, kind_of, widest
 
-_ARITHMETIC = (
-    "add",
-    "sub",
-    "mul",
-    "truediv",
-    "floordiv",
-    "mod",
-    "pow",
-    "matmul",
-    "and",
-    "or",
-    "xor",
-)
+_LOGIC = ("and", "or", "xor")
+_ARITHMETIC = ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow", "matmul", *_LOGIC)
 _COMPARISONS = ("lt", "le", "gt", "ge", "eq", "ne")
 _OF_TWO_MASKS = {"add": "logical_or", "mul": "logical_and"}
 _METHODS = ("astype", "clip", "cumsum", "max", "mean", "min", "prod", "sum")
 _ONE_AT_A_TIME = threading.RLock()
+
+
+@contextmanager
+def standing_in(cls: type, attributes: Iterator[tuple[str, Any]]) -> Iterator[None]:
+    """Inside, the class has these. They are made once no other thread's stand-ins are there."""
+    with _ONE_AT_A_TIME:
+        stand_ins, own = dict(attributes), dict(vars(cls))
+        try:
+            for name, stand_in in stand_ins.items():
+                setattr(cls, name, stand_in)
+            yield
+        finally:
+            for name in stand_ins:
+                if name in own:
+                    setattr(cls, name, own[name])
+                else:
+                    delattr(cls, name)
 
 
 class Operators:
@@ -41,20 +47,8 @@ class Operators:
         self._xp, self._class = xp, tensor_class
         self.needed = False
 
-    @contextmanager
-    def installed(self) -> Iterator[None]:
-        with _ONE_AT_A_TIME:
-            stand_ins, own = dict(self._stand_ins()), dict(vars(self._class))
-            try:
-                for name, stand_in in stand_ins.items():
-                    setattr(self._class, name, stand_in)
-                yield
-            finally:
-                for name in stand_ins:
-                    if name in own:
-                        setattr(self._class, name, own[name])
-                    else:
-                        delattr(self._class, name)
+    def installed(self) -> AbstractContextManager[None]:
+        return standing_in(self._class, self._stand_ins())
 
     def _stand_ins(self) -> Iterator[tuple[str, Any]]:
         for name in (*_ARITHMETIC, *_COMPARISONS):
@@ -106,7 +100,7 @@ class Operators:
         else:
             fits = type(other) is int or (type(other) is float and kind == "float")
         if kind == "bool":
-            return fits and name in ("and", "or", "xor") and type(other) is not int
+            return fits and name in _LOGIC and type(other) is not int
         if name == "matmul":
             return fits and kind == "float" and min(len(tensor.shape), len(other.shape)) > 1
         return fits and name != ("floordiv" if kind == "float" else "truediv")
@@ -119,7 +113,7 @@ class Operators:
             return getattr(xp, _OF_TWO_MASKS[name])(*pair)
         if name == "truediv":
             kind = "float"
-        elif name not in ("and", "or", "xor"):
+        elif name not in _LOGIC:
             kind = widest(kind, "int")
         if name == "floordiv" and kind == "float":
             return xp.floor_divide(*pair)

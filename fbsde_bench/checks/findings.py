@@ -4,7 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-from fbsde_bench.checks.probing import Fault, located
+from fbsde_bench.api.remedies import located
+from fbsde_bench.checks.probing import Fault
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,6 @@ import numpy as np
 from fbsde_bench.api import Array
 from fbsde_bench.api.remedies import CoefficientError, located
 
-__all__ = ["Fault", "Probe", "agree", "located", "unmistakable_layout"]
-
 _AXES_REMEDY = (
     "index from the right and keep the last axis, as in x[..., :1] and "
     "xp.sum(x, axis=-1, keepdims=True), so that an (M,) never meets an (M, 1)"

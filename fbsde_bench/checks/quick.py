@@ -8,12 +8,13 @@ from itertools import chain
 import numpy as np
 
 from fbsde_bench.api import Problem, Reference, Structure, System
-from fbsde_bench.api.remedies import CoefficientError
-from fbsde_bench.checks.claims import require_exact_time, require_true_claims
+from fbsde_bench.api.remedies import CoefficientError, located
 from fbsde_bench.checks.coefficients import Point, coefficient_probes, layout_for, typical_point
+from fbsde_bench.checks.exact_time import require_exact_time
 from fbsde_bench.checks.paths import path_points
-from fbsde_bench.checks.probing import Fault, Probe, located
+from fbsde_bench.checks.probing import Fault, Probe
 from fbsde_bench.checks.randomness import random_constants, random_structure
+from fbsde_bench.checks.structure import require_true_claims
 
 # A reference may come from a quadrature or an iteration that depends a little on the batch.
 _REFERENCE_TOLERANCE = 1e-6

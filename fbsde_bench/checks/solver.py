@@ -10,10 +10,11 @@ from itertools import islice
 import numpy as np
 
 from fbsde_bench.api import Array, Policy, Problem, Session, Solver, System
+from fbsde_bench.api.remedies import located
 from fbsde_bench.checks.easy import Easy
 from fbsde_bench.checks.findings import Finding, Undecided, examine
 from fbsde_bench.checks.policies import policy_values, require_admissible
-from fbsde_bench.checks.probing import Fault, located
+from fbsde_bench.checks.probing import Fault
 from fbsde_bench.scoring import train
 
 _SHORT_BUDGET = 60

@@ -5,8 +5,9 @@ import inspect
 from pydantic import ValidationError
 
 from fbsde_bench.api import Problem, Statement
+from fbsde_bench.api.remedies import located
 from fbsde_bench.checks.findings import Finding, Undecided, examine
-from fbsde_bench.checks.probing import Fault, located
+from fbsde_bench.checks.probing import Fault
 
 _NOT_EQUATIONS = {"classical", "reference", "model_post_init"}
 

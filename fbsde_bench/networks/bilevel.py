@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 from fractions import Fraction
-from itertools import count
-from math import ceil
+from itertools import count, islice
+from math import ceil, floor
 from typing import Any, ClassVar
 
 from pydantic import Field, field_validator
@@ -18,6 +18,8 @@ from fbsde_bench.networks.solver import NetworkSolver
 # Bounds the memory of follower batches that are simulated together.
 _LONGEST_TURN = 20
 _MOST_NOISE_VALUES = 2**22
+# Enough to meet every number of follower updates that a whole κ has, up to many hundreds.
+_TURNS_TO_LOOK_AT = 500
 
 
 def leader_loss(xp: Namespace, system: System, paths: Paths) -> Array:
@@ -63,3 +65,11 @@ class BilevelSolver(NetworkSolver):
             followers = int((turn + 1) * kappa) - int(turn * kappa)
             for part in range(max(1, ceil(followers / longest))):
                 yield part == 0, min(longest, followers - part * longest)
+
+    def _kinds_of_turn(self, system: System) -> list[tuple[bool, int]]:
+        """Those to prepare in set-up. One that first comes late is a turn of a nearby whole κ."""
+        kinds = set(islice(self.turns(system), _TURNS_TO_LOOK_AT))
+        for kappa in {floor(self.kappa), ceil(self.kappa)}:
+            whole = self.model_copy(update={"kappa": kappa})
+            kinds.update(islice(BilevelSolver.turns(whole, system), _TURNS_TO_LOOK_AT))
+        return sorted(kinds)

@@ -26,7 +26,7 @@ class Pilot:
     memory: Array
 
 
-def fly(system: System, outputs: Array, noise: Array, z: Array = 0.0) -> Pilot:
+def run_pilot(system: System, outputs: Array, noise: Array, z: Array = 0.0) -> Pilot:
     """The control is that of the network `outputs` `(..., k)`; `noise` is `(N, ..., d)`."""
     batch = np.broadcast_shapes(outputs.shape[:-1], noise.shape[1:-1], np.shape(z)[:-2])
     u = np.broadcast_to(system._control_of(outputs), (*batch, system.k))

@@ -10,7 +10,7 @@ import numpy as np
 from fbsde_bench.api.arrays import NUMPY, Array
 from fbsde_bench.api.solver import Session
 from fbsde_bench.api.system import System
-from fbsde_bench.networks.pilot import Pilot, fly
+from fbsde_bench.networks.pilot import Pilot, run_pilot
 
 _PATHS = 128
 # A network output that shows the noise which a control brings in, as zero may not.
@@ -43,11 +43,11 @@ def typical_scales(system: System) -> Scales:
     with np.errstate(all="ignore"):
         declared = (system.x_scale, system.y_scale, system.z_scale)
         outputs = np.zeros(system.k)
-        pilots = [fly(system, outputs, noise)]
+        pilots = [run_pilot(system, outputs, noise)]
         if system.k:
             undeclared = any(scale is None for scale in declared)
             outputs = _promising_outputs(system, noise) if undeclared else outputs + _MODEST_OUTPUT
-            pilots.append(fly(system, outputs, noise))
+            pilots.append(run_pilot(system, outputs, noise))
         x, y, z = declared
         if y is None:
             y = _largest([_size(pilot.y0 - start) for pilot in pilots], start)
@@ -56,8 +56,9 @@ def typical_scales(system: System) -> Scales:
             z = _volatility(system, pilots, y) * _column_shares(system, outputs, noise)
             z = _tamed(system, outputs, noise, y, z)
         if x is None:
-            wanderers = [fly(system, outputs, noise, _trial_z(system, z))] if system.coupled else []
-            x = _reach(system, pilots + wanderers, fly(system, outputs, _LOUDER * noise))
+            trials = [_trial_z(system, z)] if system.coupled else []
+            wanderers = [run_pilot(system, outputs, noise, trial) for trial in trials]
+            x = _reach(system, pilots + wanderers, run_pilot(system, outputs, _LOUDER * noise))
         steps = system.initial_cost(NUMPY, start + np.diag(y)) - system.initial_cost(NUMPY, start)
         sizes = [*np.abs(steps), *(pilot.cost.std() for pilot in pilots)]
         objective = float(_largest(sizes, pilots[0].cost.mean()))
@@ -71,7 +72,7 @@ def _promising_outputs(system: System, noise: Array) -> Array:
     """How far the objective draws a constant control, to a factor of two."""
 
     def loss(outputs: Array) -> Array:
-        pilot = fly(system, outputs[..., None, :], noise[:, None, :16])
+        pilot = run_pilot(system, outputs[..., None, :], noise[:, None, :16])
         value = pilot.cost.mean(axis=-1) + system.initial_cost(NUMPY, pilot.y0.mean(axis=-2))
         return np.nan_to_num(system.sign * value, nan=np.inf)
 
@@ -93,7 +94,7 @@ def _tamed(system: System, outputs: Array, noise: Array, y_scale: Array, z_scale
     """
     factors = np.append(2.0 ** -np.arange(0, 4.5, 0.5), 0)
     trials = factors[:, None, None, None] * _trial_z(system, z_scale)[:16]
-    *moved, plain = fly(system, outputs, noise[:, None, :16], trials).y0
+    *moved, plain = run_pilot(system, outputs, noise[:, None, :16], trials).y0
     harmless = [np.all(np.mean(np.abs(y0 - plain), axis=0) <= y_scale) for y0 in moved]
     return z_scale * factors[np.argmax(harmless) if any(harmless) else -2]
 
@@ -123,7 +124,7 @@ def _column_shares(system: System, outputs: Array, noise: Array) -> Array:
     if not (system.m and 1 < system.d <= _MOST_COLUMNS):
         return 1.0
     shifts = np.eye(system.d + 1, system.d)[:, None] * system.dt / (2 * system.horizon**0.5)
-    *shifted, plain = fly(system, outputs, noise[:, None, :32] + shifts).y0
+    *shifted, plain = run_pilot(system, outputs, noise[:, None, :32] + shifts).y0
     effects = np.stack([_size(y0 - plain) for y0 in shifted], axis=-1)
     shares = effects / np.sqrt(np.mean(effects**2, axis=-1, keepdims=True))
     # Another control may well bring in a noise that this one leaves out.

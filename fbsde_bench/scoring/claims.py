@@ -72,6 +72,6 @@ def _require_admissible(system: System, controls: Array) -> None:
         u = controls[..., system.blocks[name]]
         if block.contains(u):
             continue
-        if block.underflowed(u):
+        if block._underflowed(u):
             raise Diverged(f"the control {name!r} has underflowed to the edge of its set, {block}")
         raise ValueError(f"the policy's control {name!r} leaves its set, {block}")

@@ -43,6 +43,11 @@ class EvaluationNoise:
         return next(self.batches(self._system.d))
 
 
+def first_chunk(system: System) -> Array:
+    """A few of the evaluation paths, for tests that need no precision."""
+    return next(iter(EvaluationNoise(system, _CHUNK_PATHS)))
+
+
 def chunks(batch: Array) -> list[Array]:
     """An array `(steps, paths, ...)`, cut into the chunks that its batch was made of."""
     return np.split(batch, range(_CHUNK_PATHS, batch.shape[1], _CHUNK_PATHS), axis=1)

@@ -11,7 +11,7 @@ from fbsde_bench.api import Array, Namespace
 from fbsde_jax.compiler import configure
 from fbsde_jax.detours import find_cut, through_numpy
 from fbsde_jax.library import LIBRARY, relu
-from fbsde_jax.operators import numpys_rules
+from fbsde_jax.operators import stand_ins
 
 # From this many rows on, layers work on transposes, which cancel from one layer to the next.
 # Matrix products and sums over a layer are quicker with the long axis last.
@@ -110,7 +110,7 @@ class JaxNamespace(Namespace):
         return evaluate(*arguments)
 
     def _unguarded(self, coefficient: Any, arguments: tuple[Array, ...]) -> Array:
-        with numpys_rules(self):
+        with self._standing_in(jax.core.Tracer, stand_ins(self)):
             return coefficient.compute(self, *arguments)
 
     def _gradients(self, loss: Callable[..., Array], arrays: tuple[Array, ...]) -> Sequence[Array]:

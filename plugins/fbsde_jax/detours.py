@@ -39,7 +39,7 @@ def through_numpy(xp: Namespace, coefficient: Any) -> Callable[..., Array]:
             for result, values in zip(results, found, strict=True):
                 np.asarray(result)[...] = values
 
-        shape = (*arguments[min(1, len(arguments) - 1)].shape[:-1], *coefficient.shape)
+        shape = coefficient.result_shape(arguments)
         shapes = [shape, *((*shape, examples[at][1].size) for at in wanted)]
         results = [np.empty(each, xp.dtype) for each in shapes]
         # Not pure_callback, whose copies wait for XLA's only thread, and drop float64 there.
@@ -59,10 +59,7 @@ def through_numpy(xp: Namespace, coefficient: Any) -> Callable[..., Array]:
         return value, sum(changes, start=xp.zeros(value.shape))
 
     def refuse(*_: Any) -> Any:
-        raise ValueError(
-            f"the solver needs second derivatives of {coefficient.name}, which takes values out "
-            "of JAX; compute it with operators and xp's functions"
-        )
+        raise ValueError(coefficient.no_second_derivatives("JAX"))
 
     function = jax.custom_jvp(lambda *arguments: linearised([], *arguments)[0])
     function.defjvp(with_tangent, symbolic_zeros=True)

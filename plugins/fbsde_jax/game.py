@@ -3,8 +3,6 @@
 from collections.abc import Callable, Hashable, Iterator
 from copy import copy, deepcopy
 from functools import partial
-from itertools import islice
-from math import ceil, floor
 from typing import Any
 
 import jax
@@ -23,9 +21,6 @@ from fbsde_bench.api import (
 from fbsde_jax.arrays import JaxNamespace
 from fbsde_jax.compiler import compile_for
 from fbsde_jax.optimizer import Weights
-
-# Enough to meet every number of follower updates that a whole κ has.
-_TURNS_TO_PREPARE = 10_000
 
 
 class Game:
@@ -59,12 +54,7 @@ class Game:
         rehearsal._session = Session(self._system, 0, solver.dtype)
         with self._precision():
             rehearsal.leader, rehearsal.follower = deepcopy((self.leader, self.follower))
-        turns: set[tuple[bool, int]] = set()
-        # Every turn is one of a whole κ next to the real one, however late it first comes.
-        for kappa in (floor(solver.kappa), ceil(solver.kappa)):
-            whole = solver.model_copy(update={"kappa": kappa})
-            turns.update(islice(whole.turns(self._system), _TURNS_TO_PREPARE))
-        for leader_updates, follower_updates in turns:
+        for leader_updates, follower_updates in solver._kinds_of_turn(self._system):
             if leader_updates:
                 rehearsal.update_leader()
             next(rehearsal.update_follower(follower_updates), None)

@@ -4,9 +4,7 @@ JAX's own functions use operators too, and their traces are cached. So a stand-i
 JAX would refuse, a slope at a kink, or the float32 that it makes of a mask.
 """
 
-import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import jax.numpy as jnp
@@ -16,27 +14,9 @@ from fbsde_bench.api import Array, Namespace
 
 _ARITHMETIC = ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow", "matmul", "and", "or")
 _BINARY = (*_ARITHMETIC, *(f"r{name}" for name in _ARITHMETIC), "lt", "le", "gt", "ge", "eq", "ne")
-_ONE_AT_A_TIME = threading.RLock()
 
 
-@contextmanager
-def numpys_rules(xp: Namespace) -> Iterator[None]:
-    """Inside, traced arrays have the stand-ins."""
-    with _ONE_AT_A_TIME:
-        stand_ins, own = dict(_stand_ins(xp)), dict(vars(Tracer))
-        try:
-            for name, stand_in in stand_ins.items():
-                setattr(Tracer, name, stand_in)
-            yield
-        finally:
-            for name in stand_ins:
-                if name in own:
-                    setattr(Tracer, name, own[name])
-                else:
-                    delattr(Tracer, name)
-
-
-def _stand_ins(xp: Namespace) -> Iterator[tuple[str, Callable[..., Array]]]:
+def stand_ins(xp: Namespace) -> Iterator[tuple[str, Callable[..., Array]]]:
     def taking_lists(native: Callable[[Array, Any], Array]) -> Callable[[Array, Any], Array]:
         return lambda array, other: native(
             array, jnp.asarray(other) if isinstance(other, list | tuple | range) else other

@@ -42,21 +42,18 @@ def through_numpy(xp: Namespace, coefficient: Any, arguments: Sequence[Array]) -
         [tf.float64] * (1 + len(wanted)),
     )
     value, *slopes = tf.nest.flatten(found)
-    shape = (*arguments[min(1, len(arguments) - 1)].shape[:-1], *coefficient.shape)
+    shape = coefficient.result_shape(arguments)
     value = xp.asarray(tf.ensure_shape(value, shape))
     for at, slope in zip(wanted, slopes, strict=True):
         slope = xp.asarray(tf.ensure_shape(slope, (*shape, examples[at][1].size)))
-        slope = _first_order_only(coefficient.name, slope, arguments[at])
+        slope = _first_order_only(coefficient, slope, arguments[at])
         value += coefficient.change(xp, at, slope, arguments[at] - frozen[at])
     return value
 
 
-def _first_order_only(name: str, slope: Array, argument: Array) -> Array:
+def _first_order_only(coefficient: Any, slope: Array, argument: Array) -> Array:
     """A slope that refuses to be differentiated, where a constant would give a silent zero."""
-    message = (
-        f"the solver needs second derivatives of {name}, which takes values out of TensorFlow; "
-        "compute it with operators and xp's functions"
-    )
+    message = coefficient.no_second_derivatives("TensorFlow")
 
     def backward(gradient: Array) -> Array:
         unused = tf.debugging.Assert(~tf.reduce_any(tf.abs(gradient) > 0), [message])

@@ -1,7 +1,6 @@
 """The two players' weights and their updates, compiled with XLA."""
 
 from collections.abc import Callable, Iterator
-from itertools import islice
 
 import tensorflow as tf
 
@@ -18,9 +17,6 @@ from fbsde_bench.api import (
 )
 from fbsde_tf.arrays import TensorFlowNamespace
 from fbsde_tf.optimizer import Weights
-
-# Enough turns to meet every number of follower updates that a usual κ has.
-_TURNS_TO_PREPARE = 200
 
 
 def gradient(loss: Callable[[Array], Array], weights: Array) -> Array:
@@ -58,10 +54,9 @@ class Game:
     def compile(self) -> None:
         """Run each kind of update once and undo it, so that compiling is not timed as training."""
         example, batch = Session(self._system, 0, self._solver.dtype), self._solver.batch
-        turns = set(islice(self._solver.turns(self._system), _TURNS_TO_PREPARE))
         still = self.xp.asarray(0.0)
         with tf.device(self.xp.device_name):
-            for leader_updates, follower_updates in turns:
+            for leader_updates, follower_updates in self._solver._kinds_of_turn(self._system):
                 if leader_updates:
                     self._leader_step(still, example.noise(batch))
                 if follower_updates:

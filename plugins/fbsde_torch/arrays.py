@@ -12,6 +12,7 @@ from torch.overrides import TorchFunctionMode
 
 from fbsde_bench.api import Array, Namespace
 from fbsde_torch.detours import Watch, through_numpy
+from fbsde_torch.gradients import gradients
 
 # These take the place of functions that look at values, which a tape cannot replay.
 _REPLAYABLE = {
@@ -110,7 +111,4 @@ class TorchNamespace(Namespace):
             return coefficient.compute(self, *arguments)
 
     def _gradients(self, loss: Callable[..., Array], arrays: tuple[Array, ...]) -> Sequence[Array]:
-        leaves = [array.detach().requires_grad_() for array in arrays]
-        # The second term keeps a loss that reads none of them differentiable.
-        value = loss(*leaves) + leaves[0].reshape(-1)[:0].sum()
-        return torch.autograd.grad(value, leaves, materialize_grads=True)
+        return gradients(loss, *arrays)

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from fbsde_torch.game import Game, gradients
-from fbsde_torch.recorder.replay import TensorFunction
+from fbsde_torch.game import Game
+from fbsde_torch.gradients import gradients
+from fbsde_torch.recorder.tape import TensorFunction
 from fbsde_torch.walk import shock, times_noise
 
 

@@ -16,7 +16,8 @@ class BilevelTorch(BilevelSolver):
     """
 
     def solve(self, system: System, session: Session) -> Iterator[Policy]:
-        from fbsde_torch.game import Follower, Game, gradients
+        from fbsde_torch.game import Follower, Game
+        from fbsde_torch.gradients import gradients
 
         def leader_gradient(leader: Array, frozen: Array, noise: Array) -> Sequence[Array]:
             return gradients(

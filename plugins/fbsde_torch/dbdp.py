@@ -46,6 +46,8 @@ class Dbdp(NetworkSolver):
   title = {Deep backward schemes for high-dimensional nonlinear {PDEs}},
   journal = {Mathematics of Computation},
   volume = {89},
+  number = {324},
+  pages = {1547--1579},
   year = {2020}
 }"""
     learns_y: ClassVar[bool] = True

@@ -30,6 +30,7 @@ class DeepBsde(NetworkSolver):
   journal = {Proceedings of the National Academy of Sciences},
   volume = {115},
   number = {34},
+  pages = {8505--8510},
   year = {2018}
 }"""
     search_space: ClassVar = {"lr": NetworkSolver.search_space["lr"]}
@@ -42,7 +43,8 @@ class DeepBsde(NetworkSolver):
     def solve(self, system: System, session: Session) -> Iterator[Policy]:
         import torch
 
-        from fbsde_torch.game import Game, gradients
+        from fbsde_torch.game import Game
+        from fbsde_torch.gradients import gradients
         from fbsde_torch.optimizer import Weights
 
         def z_of(weights: Array, t: Array, x: Array) -> Array:

@@ -7,13 +7,18 @@ from contextlib import contextmanager
 import torch
 
 
-@contextmanager
-def flushing() -> Iterator[None]:
-    """Inside, this thread takes them for zero."""
+def set_flushing(on: bool) -> bool:
+    """Whether this thread takes them for zero. Returns the setting before."""
     # torch has no way to ask, but the setting is the processor's, and so holds for Python too.
     before = sys.float_info.min / 2 == 0
-    torch.set_flush_denormal(True)
+    torch.set_flush_denormal(on)
+    return before
+
+
+@contextmanager
+def flushing() -> Iterator[None]:
+    before = set_flushing(True)
     try:
         yield
     finally:
-        torch.set_flush_denormal(before)
+        set_flushing(before)

@@ -62,7 +62,7 @@ def through_numpy(xp: Namespace, coefficient: Any, arguments: Sequence[Tensor]) 
     ]
     value, *slopes = map(xp.asarray, coefficient.linearised(map(xp.to_numpy, arguments), wanted))
     for at, slope in zip(wanted, slopes, strict=True):
-        slope = _FirstOrderOnly.apply(coefficient.name, slope, arguments[at])  # type: ignore[no-untyped-call]
+        slope = _FirstOrderOnly.apply(coefficient, slope, arguments[at])  # type: ignore[no-untyped-call]
         value = value + coefficient.change(xp, at, slope, arguments[at] - arguments[at].detach())
     return value
 
@@ -71,17 +71,14 @@ class _FirstOrderOnly(torch.autograd.Function):
     """A slope that refuses to be differentiated, where a constant would give a silent zero."""
 
     @staticmethod
-    def forward(context: Any, name: str, slope: Tensor, argument: Tensor) -> Tensor:
-        context.coefficient = name
+    def forward(context: Any, coefficient: Any, slope: Tensor, argument: Tensor) -> Tensor:
+        context.coefficient = coefficient
         return slope.clone()
 
     @staticmethod
     def backward(context: Any, gradient: Tensor) -> tuple[None, None, None]:
         if (gradient.abs() > 0).any():
-            raise ValueError(
-                f"the solver needs second derivatives of {context.coefficient}, which takes values "
-                "out of torch; compute it with operators and xp's functions"
-            )
+            raise ValueError(context.coefficient.no_second_derivatives("torch"))
         return None, None, None
 
 

@@ -1,7 +1,6 @@
 """What the torch solvers share: the two players' weights, their paths and their updates."""
 
-from collections.abc import Callable, Iterator, Sequence
-from itertools import islice
+from collections.abc import Iterator, Sequence
 from typing import Self
 
 import torch
@@ -19,20 +18,10 @@ from fbsde_bench.api import (
 )
 from fbsde_torch import recorded
 from fbsde_torch.arrays import TorchNamespace
+from fbsde_torch.denormals import set_flushing
+from fbsde_torch.gradients import gradients
 from fbsde_torch.optimizer import Weights
 from fbsde_torch.recorder.tape import TensorFunction
-
-# Enough turns to meet every number of follower updates that a usual κ has.
-_TURNS_TO_PREPARE = 200
-
-
-def gradients(loss: Callable[..., Tensor], *weights: Tensor) -> Sequence[Tensor]:
-    """The gradient of `loss(*weights)` in each of the weights."""
-    leaves = [vector.detach().requires_grad_() for vector in weights]
-    value = loss(*leaves)
-    if not value.requires_grad:
-        return [torch.zeros_like(vector) for vector in weights]
-    return torch.autograd.grad(value, leaves, materialize_grads=True)
 
 
 class Game:
@@ -48,12 +37,11 @@ class Game:
         self._pace = 1.0
 
     def __enter__(self) -> Self:
-        # Numbers such as e^(−100) are denormal in float32, and arithmetic on those is slow.
-        torch.set_flush_denormal(True)
+        self._flushed_before = set_flushing(True)
         return self
 
     def __exit__(self, *exception: object) -> None:
-        torch.set_flush_denormal(False)
+        set_flushing(self._flushed_before)
 
     def paths(self, leader: Tensor, follower: Tensor, noise: Tensor, *state: Tensor) -> Paths:
         policy = self.networks.bind(self.xp, leader, follower)
@@ -115,7 +103,7 @@ class Follower:
         example = [game.example_noise(1)]
         if not game.system.coupled:
             example = [*self.batches(game.leader.values, game.follower.values, *example)]
-            for _, updates in islice(solver.turns(game.system), _TURNS_TO_PREPARE):
+            for _, updates in solver._kinds_of_turn(game.system):
                 if updates:
                     self._simulator(updates)
         self._gradient = game.prepare(self.gradient, *(part[:, 0] for part in example))

@@ -31,7 +31,8 @@ class HanE(NetworkSolver):
         return None
 
     def solve(self, system: System, session: Session) -> Iterator[Policy]:
-        from fbsde_torch.game import Game, gradients
+        from fbsde_torch.game import Game
+        from fbsde_torch.gradients import gradients
 
         def cost_gradient(control: Array, unused: Array, noise: Array) -> Sequence[Array]:
             return gradients(

@@ -7,7 +7,8 @@ import torch
 from torch import Tensor
 
 from fbsde_bench.api import Paths, Policy, simulate
-from fbsde_torch.game import Follower, Game, gradients
+from fbsde_torch.game import Follower, Game
+from fbsde_torch.gradients import gradients
 from fbsde_torch.sensitivity import following_sigma
 from fbsde_torch.walk import walk
 

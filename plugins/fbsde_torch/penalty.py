@@ -21,7 +21,8 @@ class Penalty(NetworkSolver):
     mu: float = Field(100, gt=0, description="Weight of the terminal condition")
 
     def solve(self, system: System, session: Session) -> Iterator[Policy]:
-        from fbsde_torch.game import Game, gradients
+        from fbsde_torch.game import Game
+        from fbsde_torch.gradients import gradients
 
         def penalised_gradients(leader: Array, follower: Array, noise: Array) -> Sequence[Array]:
             def loss(w: Array, phi: Array) -> Array:

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from fbsde_bench.api import Array, Namespace, System
-from fbsde_torch.game import gradients
+from fbsde_torch.gradients import gradients
 
 
 def has_costs(xp: Namespace, system: System) -> bool:

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from fbsde_bench.api import Namespace, Policy, System
-from fbsde_torch.game import gradients
+from fbsde_torch.gradients import gradients
 
 # In standard deviations of one step's noise. An early, wild z would throw paths any distance.
 _LONGEST_TILT = 1.0

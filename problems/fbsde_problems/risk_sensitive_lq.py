@@ -16,6 +16,7 @@ from fbsde_bench.api import (
     Statement,
     Structure,
 )
+from fbsde_problems.in_time import step_at
 from fbsde_problems.risk import certainty_equivalent
 
 _VOLATILITY = 0.5
@@ -107,8 +108,7 @@ class RiskSensitiveLq(_Regulator):
         gains = np.stack([stage.gain for stage in stages])
 
         def u(t: Array, x: Array) -> Array:
-            step = np.rint(t[..., 0] / self.horizon * self.steps).astype(int)
-            return -_circulant(gains[step.clip(0, self.steps - 1)], x)
+            return -_circulant(gains[np.minimum(step_at(self, t[..., 0]), self.steps - 1)], x)
 
         return Reference(
             value=float(self._y(np.zeros(1), np.ones(self.dim))[0]),

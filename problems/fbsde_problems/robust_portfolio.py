@@ -17,6 +17,7 @@ from fbsde_bench.api import (
 )
 from fbsde_problems.citations import CHEN_EPSTEIN
 from fbsde_problems.discounting import final_discount, step_discount
+from fbsde_problems.in_time import step_at
 
 
 class _LogWealth(Problem):
@@ -87,11 +88,8 @@ class RobustPortfolio(_LogWealth):
             slopes[i] = (a + dt) / (1 + self.beta * dt)
             levels[i] = (levels[i + 1] + gain * dt) / (1 + self.beta * dt)
 
-        def step(t: Array) -> Array:
-            return np.rint(t / dt).astype(int)
-
         def next_slope(t: Array) -> Array:
-            return slopes[np.minimum(step(t) + 1, self.steps)]
+            return slopes[np.minimum(step_at(self, t) + 1, self.steps)]
 
         def exposure(t: Array) -> Array:
             return sharpe / (1 + self.nu * next_slope(t))
@@ -100,7 +98,7 @@ class RobustPortfolio(_LogWealth):
             value=levels[0],
             kind="n-step",
             u=lambda t, x: np.concatenate([exposure(t), 1 / next_slope(t)], axis=-1),
-            y=lambda t, x: slopes[step(t)] * x + levels[step(t)],
+            y=lambda t, x: slopes[step_at(self, t)] * x + levels[step_at(self, t)],
             z=lambda t, x: (next_slope(t) * exposure(t))[..., None, :],
         )
 

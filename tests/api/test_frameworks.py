@@ -10,7 +10,7 @@ from fbsde_bench.api import NUMPY, Free, System
 from fbsde_bench.api.coefficient import DetourWarning
 from fbsde_bench.isolation.process import call_in_child
 from fbsde_torch import namespace, recorded
-from fbsde_torch.game import gradients
+from fbsde_torch.gradients import gradients
 from tests.api import cases, habits, tensorflow_side
 
 xp = namespace("float64")

@@ -55,6 +55,12 @@ def test_schedule_is_the_papers(kappa, cycle):
     assert schedule(kappa, 5 * len(cycle)) == 5 * cycle
 
 
+@pytest.mark.parametrize("kappa", [4, 4.0002, 0.0002, 19.9998, 45.0002])
+def test_set_up_prepares_even_a_turn_that_first_comes_late(kappa):
+    solver, system = BilevelTorch(kappa=kappa), System(General())
+    assert set(solver._kinds_of_turn(system)) == set(islice(solver.turns(system), 16_000))
+
+
 @quick
 @given(st.integers(1, 60), st.integers(1, 60))
 def test_any_fraction_is_kept_exactly(followers, leaders):

@@ -26,7 +26,7 @@ def test_the_scaffold_is_clean_and_makes_penaltys_updates(new, tmp_path, quick_c
     assert "already formatted" in shell.python("-m", "ruff", "format", "--check")
     found, wanted = (
         outputs_at_each_yield(Scalar(), method(**SMALL))
-        for method in (entry_class(tmp_path / ("a" * 40)), Penalty)
+        for method in (entry_class(tmp_path / ("a" * 40)), partial(Penalty, mu=10))
     )
     np.testing.assert_allclose(found, wanted, atol=1e-10, rtol=0, equal_nan=False)
 

@@ -9,7 +9,8 @@ import torch
 
 from fbsde_bench.api import NUMPY, Session, System, leader_loss, simulate
 from fbsde_torch.bilevel import BilevelTorch
-from fbsde_torch.game import Follower, Game, gradients
+from fbsde_torch.game import Follower, Game
+from fbsde_torch.gradients import gradients
 from fbsde_torch.hypergradient import adjoint_hypergradient, learned_hypergradient
 from tests.samples import General, Scalar, built_in
 from tests.solvers.support import PARITY_CASES, QUICK_XLA, SMALL, lively_inputs, trained_outputs

@@ -7,7 +7,8 @@ import torch
 
 from fbsde_bench.api import Session, System
 from fbsde_torch import namespace, recorded
-from fbsde_torch.game import Game, gradients
+from fbsde_torch.game import Game
+from fbsde_torch.gradients import gradients
 from fbsde_torch.hypergradient import adjoint_hypergradient, learned_hypergradient
 from fbsde_torch.implicit import BilevelImplicit
 from tests.samples import General, built_in

@@ -13,7 +13,7 @@ import fbsde_bench as fb
 from fbsde_bench.api import Free, Problem, Structure
 from fbsde_torch import namespace, recorded
 from fbsde_torch.bilevel import BilevelTorch
-from fbsde_torch.game import gradients
+from fbsde_torch.gradients import gradients
 from fbsde_torch.han_e import HanE
 
 xp = namespace("float64")

@@ -17,7 +17,7 @@ from torch import Tensor
 
 from fbsde_bench.api import Feedback, Namespace, System
 from fbsde_torch.critic.fit import Estimates
-from fbsde_torch.game import gradients
+from fbsde_torch.gradients import gradients
 from fbsde_torch.sensitivity import jacobians
 from fbsde_torch.walk import Walk, shock, times_noise
 

@@ -15,8 +15,6 @@ from fbsde_torch.recorder.recording import record
 from fbsde_torch.recorder.shorten import shorten
 from fbsde_torch.recorder.tape import Tape, TensorFunction
 
-__all__ = ["TensorFunction", "replayed", "warn_of_slowness"]
-
 # For each cause, the warning filters under which it was last told.
 _told: dict[str, object] = {}
 

@@ -43,8 +43,8 @@ _JUMPING = ("ceil", "floor", "floor_divide", "remainder", "round", "sign", "trun
 
 
 @dataclass
-class Clock:
-    """One call of a coefficient.
+class Lookup:
+    """One call of a coefficient, in which t is a table that each path looks up.
 
     Attributes:
         step: The index of each path's time, `(1, rows)`.
@@ -92,25 +92,25 @@ class Timed(NDArrayOperatorsMixin):
 
     takes_over_operators = True
 
-    def __init__(self, clock: Clock, table: Array, in_numpy: bool = False) -> None:
-        self._clock, self.table, self.in_numpy = clock, table, in_numpy
-        self.shape, self.ndim = (*clock.step.shape, *table.shape[2:]), table.ndim
+    def __init__(self, lookup: Lookup, table: Array, in_numpy: bool = False) -> None:
+        self._lookup, self.table, self.in_numpy = lookup, table, in_numpy
+        self.shape, self.ndim = (*lookup.step.shape, *table.shape[2:]), table.ndim
         self.dtype = table.dtype
 
     def looked_up(self) -> Array:
-        xp = self._clock.xp
-        return xp.take(xp.asarray(self._blurred(), self.dtype), self._clock.step, 0)
+        xp = self._lookup.xp
+        return xp.take(xp.asarray(self._blurred(), self.dtype), self._lookup.step, 0)
 
     def for_numpy(self) -> "Timed":
-        self._clock.needed = True
-        return Timed(self._clock, self.table, in_numpy=True)
+        self._lookup.needed = True
+        return Timed(self._lookup, self.table, in_numpy=True)
 
     def astype(self, dtype: Any) -> Any:
-        return self._clock.apply("astype", NUMPY.astype, None, (self, dtype), {})
+        return self._lookup.apply("astype", NUMPY.astype, None, (self, dtype), {})
 
     def __getitem__(self, key: Any) -> Any:
         if isinstance(key, tuple) and key[0] is Ellipsis and self.table[key].ndim >= 2:
-            return Timed(self._clock, self.table[key], self.in_numpy)
+            return Timed(self._lookup, self.table[key], self.in_numpy)
         return self._plain()[key]
 
     def __getattr__(self, name: str) -> Any:
@@ -122,8 +122,8 @@ class Timed(NDArrayOperatorsMixin):
         return bool(self._plain())
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
-        self._clock.needed = True
-        step = self._clock.xp.to_numpy(self._clock.step).astype(int)
+        self._lookup.needed = True
+        step = self._lookup.xp.to_numpy(self._lookup.step).astype(int)
         return np.asarray(self._blurred()[step], dtype)
 
     def __array_ufunc__(self, ufunc: Any, method: str, *given: Any, **options: Any) -> Any:
@@ -132,14 +132,14 @@ class Timed(NDArrayOperatorsMixin):
             del options["out"]
         name, function = ufunc.__name__ if method == "__call__" else method, getattr(ufunc, method)
         if not options and name in _OPERATORS:
-            return self._clock.apply(name, function, _OPERATORS[name], given, {})
+            return self._lookup.apply(name, function, _OPERATORS[name], given, {})
         if name not in ("absolute", "invert", "negative", "positive"):
             given, options = _mapped((given, options), Timed.for_numpy)
-        return self._clock.apply(name, function, function, given, options)
+        return self._lookup.apply(name, function, function, given, options)
 
     def __array_function__(self, function: Any, types: Any, given: Any, options: Any) -> Any:
         given, options = _mapped((given, options), Timed.for_numpy)
-        return self._clock.apply(function.__name__, function, function, given, options)
+        return self._lookup.apply(function.__name__, function, function, given, options)
 
     @classmethod
     def __torch_function__(cls, function: Any, types: Any, given: Any, options: Any = None) -> Any:
@@ -152,15 +152,15 @@ class Timed(NDArrayOperatorsMixin):
         return np.asarray(self) if self.in_numpy else self.looked_up()
 
     def _blurred(self) -> Array:
-        table, blur = self.table[0], self._clock.blur
+        table, blur = self.table[0], self._lookup.blur
         return table * (1 + blur) if blur and np.any(table != np.rint(table)) else table
 
 
 class _TimedNamespace:
     """`xp`, or `xp.linalg`, for arguments that may be tables."""
 
-    def __init__(self, clock: Clock, on_paths: Any, on_tables: Any) -> None:
-        self._clock, self._on_paths, self._on_tables = clock, on_paths, on_tables
+    def __init__(self, lookup: Lookup, on_paths: Any, on_tables: Any) -> None:
+        self._lookup, self._on_paths, self._on_tables = lookup, on_paths, on_tables
 
     def to_numpy(self, array: Array) -> Array:
         if isinstance(array, Timed):
@@ -170,13 +170,13 @@ class _TimedNamespace:
     def __getattr__(self, name: str) -> Any:
         found = getattr(self._on_paths, name)
         if name == "linalg":
-            return _TimedNamespace(self._clock, found, NUMPY.linalg)
+            return _TimedNamespace(self._lookup, found, NUMPY.linalg)
         if not callable(found):
             return found
 
         def call(*given: Any, **options: Any) -> Any:
-            given = _mapped(given, lambda leaf: Timed(self._clock, leaf.table))
-            return self._clock.apply(name, getattr(self._on_tables, name), found, given, options)
+            given = _mapped(given, lambda leaf: Timed(self._lookup, leaf.table))
+            return self._lookup.apply(name, getattr(self._on_tables, name), found, given, options)
 
         return call
 
