@@ -25,8 +25,8 @@ def significant(value: float, digits: int = 2) -> Text:
 
 
 def scientific(value: float) -> Text:
-    """Two digits and a power of ten, so that a column of them lines up."""
-    if value == 0 or math.isinf(value):
+    """Two digits and a power of ten, so that a column lines up. From 1 to 99 they need none."""
+    if value == 0 or math.isinf(value) or 0.995 < abs(value) < 99.5:
         return significant(value)
     mantissa, exponent = f"{value:.1e}".split("e")
     return Number(mantissa, int(exponent))

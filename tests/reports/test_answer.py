@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fbsde_reports.analysis.contests import contests, headline
-from fbsde_reports.sections import summary
+from fbsde_reports.sections.instances import section as every_instance
 from tests.reports.reading import bold, built, column, first_screen, grid, ranking, study_of, tables
 from tests.reports.synthetic import NO_REFERENCE, compare_grid, paper_cell, run, seeds
 
@@ -41,12 +41,12 @@ def test_the_leaders_losses_are_in_the_sentences_and_the_table_counts_every_inst
         records += seeds("ours", ours, **at(dim)) + seeds("theirs", theirs, **at(dim))
     text, table = first_screen(records)
     assert text.startswith(
-        "ours is best most often: at equal budgets it is first or tied on 3 of 4 instances (alone"
-        " on 2), theirs on 2 of 4. It is behind on toy (dim=3), where its regret is 0.30 against"
-        " 3.0×10⁻³ for theirs. "
+        "ours is best most often: with equal numbers of updates it is first or tied on 3 of 4"
+        " instances (alone on 2), theirs on 2 of 4. It is behind on toy (dim=3), where its regret"
+        " is 0.30 against 3.0×10⁻³ for theirs. "
     )
     assert grid(table)["toy / 4 instances"]["ours"] == "3.0×10⁻³ / 3 of 4"
-    (instances,) = tables(built(summary.section, records))
+    (instances,) = tables(built(every_instance, records))
     assert column(instances, "ours") == [0.003, 0.003, 0.003, 0.3]
     assert bold(instances) == ["3.0×10⁻³"] * 5
 
@@ -144,21 +144,21 @@ def test_an_instance_that_defeats_everyone_is_counted_and_hides_no_result():
     records += seeds("a", [None] * 5, **at(2)) + seeds("b", [None] * 5, **at(2))
     text, table = first_screen(records)
     assert text.startswith("On toy (dim=1), a has the lowest regret")
-    assert "Instances on which every run failed: 1." in text
+    assert "On 1 instance every run failed." in text
     assert grid(table)["toy / 2 instances"]["a"] == "3.0×10⁻³ / 1 of 1 / 5 failed"
 
 
 def test_a_method_that_ran_on_some_instances_only_is_in_brackets():
     records = [run(solver, error=dim, **at(dim)) for solver in "ab" for dim in (1, 2)]
     table = first_screen([*records, run("c", error=3, **at(1))])[1]
-    assert grid(table)["toy / 2 instances"]["c"] == "(3.0×10⁰) / 0 of 1"
+    assert grid(table)["toy / 2 instances"]["c"] == "(3.0) / 0 of 1"
 
 
 def test_runs_are_counted_by_what_became_of_them():
     records = [*seeds("a", [0.1, None]), run("b", status="skipped"), run("c", status="timeout")]
     text, _ = first_screen(records, missing=[run("a", 2).spec], stale=[records[0].spec])
     assert "5 runs: 1 finished, 2 failed, 1 missing, 1 skipped" in text
-    assert "than today's: 1." in text
+    assert "than today's made 1 of the runs" in text
 
 
 def test_falls_back_to_control_error_then_value_error_then_no_ranking():
@@ -194,6 +194,24 @@ def test_methods_with_unequal_budgets_are_shown_and_never_ranked_together():
     assert grid(table)["toy / 1,000 updates"]["a"] == "3.0×10⁻³"
     assert grid(table)["toy / 30 s"]["b"] == "3.0×10⁻¹"
     assert bold(table) == []
+
+
+def test_wins_in_a_side_contest_stay_out_of_the_totals_but_in_the_table():
+    records = []
+    for dim in (1, 2, 3):
+        for solver, errors in (("twin-a", LOW), ("twin-b", LOW), ("c", HIGH)):
+            records += seeds(solver, errors, **at(dim))
+        for solver, errors in (("twin-a", HIGH), ("d", LOW)):
+            records += seeds(solver, errors, **at(dim, settings={"updates": 9}))
+    table = grid(first_screen(records)[1])
+    totals = table["First or tied"]
+    assert [totals[method] for method in ("twin-a", "twin-b", "d")] == ["3 of 3", "3 of 3", "–"]
+    assert table["toy / 9 updates, 3 instances"]["twin-a"] == "3.0×10⁻¹ / 0 of 3"
+
+
+def test_equal_budgets_come_with_the_times_that_were_measured():
+    records = seeds("a", LOW, seconds=16.0) + seeds("b", HIGH, seconds=4.0)
+    assert "up to 4.00 times as long as the fastest" in first_screen(records)[0]
 
 
 def test_two_frameworks_meet_at_the_same_kappa():
@@ -233,6 +251,15 @@ def test_equal_seconds_on_different_machines_are_called_unequal():
 def test_the_comparison_with_the_paper_is_worked_out_from_its_table():
     text, _ = first_screen(paper_cell("recursive-linear", 10, 0.5, "bilevel-torch", kappa=19))
     assert "published figures miss it by 7.0×10⁻⁴" in text  # 0.12338952 − 0.12269
+
+
+def test_the_papers_sweep_of_kappa_opens_its_report():
+    records = [
+        record.model_copy(update={"scores": record.scores.model_copy(update={"regret": regret})})
+        for kappa, regret in ((0.25, 0.0), (1, 1e-12), (19, 3e-6), (49, 7e-5))
+        for record in paper_cell("recursive-linear", 10, 0.5, "bilevel-torch", kappa=kappa)
+    ]
+    assert "regret ranges from ≈ 0 at κ=1 to 7.0×10⁻⁵ at κ=49." in first_screen(records)[0]
 
 
 def labels(records):

@@ -7,7 +7,7 @@ import pytest
 from fbsde_bench.records import Record
 from fbsde_reports.analysis.baselines import cases
 from fbsde_reports.document import plain
-from fbsde_reports.sections import baselines, path_errors
+from fbsde_reports.sections import baselines, instances
 from tests.reports.reading import built, column, rows, study_of, tables
 from tests.reports.synthetic import seeds, stepped
 
@@ -31,9 +31,9 @@ def test_each_scheme_meets_its_own_published_figure_and_failures_are_counted():
     records += [Record(spec=record.spec, status="diverged") for record in diverged]
     (table,) = tables(baselines.section(study_of(records)))
     assert rows(table) == [
-        ["DBDP1", "0.8600", "0.020", "1.58", "0.8666", "2.36", "3"],
-        ["DBDP2", "0.8500", "0.010", "0.40", "0.83646", "1.20", "3"],
-        ["Deep BSDE", "fails", "–", "–", "fails", "–", "0, 3 failed"],
+        ["DBDP1", "0.8600", "0.020", "1.58", "3", "0.8666", "2.36"],
+        ["DBDP2", "0.8500", "0.010", "0.40", "3", "0.83646", "1.20"],
+        ["Deep BSDE", "fails", "–", "–", "3 failed", "fails", "–"],
     ]
     assert "Exact: 0.846635" in plain(table.caption)
 
@@ -48,6 +48,6 @@ def test_other_steps_solvers_or_equations_are_not_compared():
 
 def test_errors_of_y_and_z_are_shown_where_they_are_known():
     records = seeds("a", [0.1, 0.1], y_error=0.02, z_error=0.3) + seeds("b", [0.2], problem="other")
-    (table,) = tables(built(path_errors.section, records))
-    assert column(table, "Method") == ["a"]
-    assert rows(table)[0][1::3] == ["2.0×10⁻²", "3.0×10⁻¹"]
+    of_y, of_z = tables(built(instances.path_errors_section, records + seeds("c", [None])))
+    assert (column(of_y, "a"), column(of_z, "a")) == ([0.02], [0.3])
+    assert rows(of_y) == [["toy", "dim=1, T=1", "2.0×10⁻²", "failed"]]

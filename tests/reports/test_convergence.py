@@ -120,4 +120,4 @@ def test_a_level_at_which_every_run_failed_is_shown_and_left_out():
     records[:3] = [Record(spec=record.spec, status="diverged") for record in records[:3]]
     text, table = read(records)
     assert "From N = 10, 20 and 40" in text
-    assert column(table, "Runs")[0] == "0, 3 failed"
+    assert column(table, "Runs")[0] == "3 failed"

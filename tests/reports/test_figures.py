@@ -8,7 +8,7 @@ import pytest
 from fbsde_bench.records import Record, Results
 from fbsde_reports.analysis.curves import band
 from fbsde_reports.render.pages import document_for
-from fbsde_reports.sections import answer, frameworks, profiles, progress, scaling, sweeps
+from fbsde_reports.sections import answer, frameworks, paths, profiles, progress, scaling, sweeps
 from fbsde_reports.sections.plotting import solver_style
 from tests.reports.reading import built, rows, study_of, tables
 from tests.reports.synthetic import compare_grid, run, seeds
@@ -91,8 +91,8 @@ def test_scaling_draws_identical_errors_once_and_no_time_that_the_budget_fixes(u
 def test_a_solver_from_other_hardware_stays_in_the_curves_against_paths(undrawn):
     records = seeds("a", [0.1, 0.1], points=4) + seeds("new", [0.2], points=4, hardware="Other")
     built(progress.section, records)
-    (time, paths), _ = undrawn["progress-toy"][0]
-    assert [[line.get_ydata()[-1] for line in own.lines] for own in (time, paths)] == [
+    (time, work), _ = undrawn["progress-toy"][0]
+    assert [[line.get_ydata()[-1] for line in own.lines] for own in (time, work)] == [
         [0.1],
         [0.1, 0.2],
     ]
@@ -118,6 +118,18 @@ def test_a_setting_that_fails_is_drawn_on_a_line_of_its_own(undrawn):
     assert list(axes.lines[1].get_ydata()) == [0.1, ticks["failed"]]
 
 
+def test_an_optimal_control_that_depends_on_the_path_has_its_methods_colour(undrawn):
+    def optima(other_seed):
+        built(paths.section, [run("a", points=2), run("b", other_seed, points=2)])
+        lines = undrawn["control-toy"][0][0][0].lines
+        learned = [line.get_color() for line in lines if line.get_marker() != "None"]
+        return learned, [line.get_color() for line in lines if line.get_marker() == "None"]
+
+    assert optima(0)[1] == ["black"]
+    learned, optimal = optima(1)
+    assert learned == optimal
+
+
 def test_every_figure_names_its_problem_in_the_picture(undrawn):
     document_for(compare_grid(["recursive-linear"], dims=(1, 2, 3)))
     assert len(undrawn) > 7
@@ -140,7 +152,7 @@ def test_profiles_count_a_failure_as_never_and_use_shared_instances_only(undrawn
     records += solved("b", 1, 2.0) + seeds("b", [None], instance={"dim": 2})
     records += solved("a", 4, 4.0) + seeds("b", [None], instance={"dim": 4})
     (table,) = tables(built(profiles.section, records))
-    assert [row[:3] for row in rows(table)] == [["a", "3 of 3", "4.0"], ["b", "1 of 3", "never"]]
+    assert [row[:3] for row in rows(table)] == [["a", "3 of 3", "4.0"], ["b", "1 of 3", "–"]]
     steps = undrawn["profiles"][0][0][0].lines[2].get_xydata().tolist()
     assert {(ratio >= 2, share) for ratio, share in steps} == {(False, 0), (True, 100 / 3)}
 

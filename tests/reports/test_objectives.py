@@ -16,7 +16,6 @@ from fbsde_reports.sections import (
     objectives,
     profiles,
     progress,
-    rankings,
     reproduce,
     scaling,
     sweeps,
@@ -27,7 +26,6 @@ from tests.reports.reading import (
     column,
     first_screen,
     grid,
-    prose,
     ranking,
     study_of,
     tables,
@@ -52,7 +50,7 @@ def test_the_best_setting_follows_the_sense(undrawn, sense, sign):
     text, table = first_screen(steered(sense, sign))
     assert "good level=-1 has the best" in text
     assert "next is bad, worse by 8.0" in text
-    assert grid(table)["toy"] == {"bad": "8.0×10⁰", "good": "0"}
+    assert grid(table)["toy"] == {"bad": "8.0", "good": "0"}
     assert bold(table) == ["0"]
     (full,) = tables(built(objectives.section, steered(sense, sign)))
     assert column(full, "Median") == [sign * j for j in (-0.5, 4, 4, 7.5)]
@@ -96,11 +94,28 @@ def test_the_objective_outranks_the_claim_and_the_control_error_but_not_the_regr
     assert column(table, "Method") == ["honest", "boastful ‡"]
     assert column(table, "Median") == pytest.approx([0, 0.1])
     assert column(table, "Control error") == [0.02, 0.01]
-    assert "includes the Euler scheme's" in prose(built(rankings.section, records))
+    assert "includes the error of the time steps" in text
     assert "In 5 runs, the claimed value is far" in text
     assert "claims 0.7000 for a control whose objective is 1.200" in text
     with_regrets = scored("a", [1.0], regret=0.2) + scored("b", [1.1], regret=0.1)
     assert "b has the lowest regret" in first_screen(with_regrets)[0]
+
+
+def test_where_the_regret_ranks_only_a_methods_worst_claim_is_listed():
+    records = scored("honest", [1.0], regret=0.1, instance={"dim": 1})
+    for dim, claim in ((1, 0.3), (2, -0.5), (3, 0.0)):
+        records += scored("boastful", [1.0], claim=claim, regret=0.1, instance={"dim": dim})
+    assert column(*tables(built(objectives.section, records)), "Excess") == [-0.5]
+
+
+@pytest.mark.parametrize(
+    ("sense", "claim", "truth"),
+    [("max", 0.9, None), ("max", 1.1, "0.9000"), (None, 1.1, None), (None, 1.5, "1.100")],
+)
+def test_without_an_objective_the_optimum_and_the_regret_test_a_claim(sense, claim, truth):
+    text, _ = first_screen([run(error=0.1, value=claim, sense=sense)])
+    assert (f"whose objective is {truth}." in text) if truth else "‡" not in text
+    assert "‡" not in first_screen([run(value=claim, reference_kind="continuous")])[0]
 
 
 def test_a_claim_within_its_noise_is_not_flagged():
@@ -156,7 +171,9 @@ def test_unscored_runs_are_counted_and_never_ranked_by_their_claims():
     table = ranking(records)
     assert column(table, "Rank") == [1, "–"]
     assert column(table, "Runs") == ["3 (1 unscored)", "3 (2 unscored)"]
-    assert column(*tables(built(reproduce.unfinished_section, records)), "Runs") == [1, 2]
+    assert column(*tables(built(reproduce.unfinished_section, records)), "Runs") == [
+        "1 of a, 2 of b"
+    ]
 
 
 def test_when_no_control_has_an_objective_the_value_error_does_not_stand_in():

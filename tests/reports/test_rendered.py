@@ -75,6 +75,8 @@ def test_page_shows_its_figures_and_fits_a_phone_and_a_sheet_of_paper(visit, rep
     page.emulate_media(media="print")
     page.set_viewport_size(A4_TEXT_WIDTH)
     assert not overflows(page)
+    sizes = "found => found.map(one => parseFloat(getComputedStyle(one).fontSize) * 72 / 96)"
+    assert min(page.locator("th, td, td small").evaluate_all(sizes)) > 7.99
 
 
 @pytest.mark.parametrize("report", ["paper", "tuned"], indirect=True)

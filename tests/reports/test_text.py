@@ -29,6 +29,13 @@ def test_escaped_latex_is_one_ascii_line_with_balanced_braces_and_no_live_specia
     assert not re.search(r"(?<!\\)[$&#%~]|\\\\", escaped)
 
 
+def test_an_apostrophe_and_an_exponent_are_set_as_such():
+    assert escape("leader's 'x'") == (
+        r"leader{\textquoteright}s {\textquotesingle}x{\textquotesingle}"
+    )
+    assert escape("10⁻¹⁰") == r"10\ensuremath{{}^{-10}}"
+
+
 @quick
 @given(texts.filter(lambda text: text != "–" and "\0" not in text))
 def test_csv_keeps_text_and_starts_no_formula(text):

@@ -57,6 +57,20 @@ def test_the_winner_stands_for_its_method_though_its_sweep_has_a_better_setting(
     assert labels == {"penalty", "penalty μ=3.14", "penalty μ=314", "rival"}
 
 
+def test_a_solver_of_a_tuned_grid_with_nothing_to_search_is_named_on_the_first_screen():
+    results = searched()
+    assert "no search space" not in first_screen(results)[0]
+    final = [record.model_copy(update={"stage": "final"}) for record in results.records]
+    for folder in (replace(results, records=final), Results(final[15:])):
+        assert ". rival had no search space, and ran untuned." in first_screen(folder)[0]
+
+
+def test_winners_that_were_carried_to_other_instances_are_counted():
+    assert "another instance" not in first_screen(searched())[0]
+    text, _ = first_screen(tuned_grid(CONTROLLED[:1], SIZES[:3], swept=0))
+    assert "On 2 of the 3 instances, the winners come from a search on another" in text
+
+
 def test_a_sweep_does_not_stand_in_for_a_winner_that_has_not_run():
     results = searched()
     waiting = replace(results, records=results.records[5:], missing=results.tunings[0].runs)
@@ -98,10 +112,10 @@ def test_tuned_values_and_budgets_that_differ_between_instances_split_no_method(
     assert list(study.methods) == [
         "actor-critic",
         "bilevel-implicit multiplier=auto",
-        "bilevel-implicit multiplier=learned",
         "bilevel-torch",
-        "han-e",
         "penalty",
+        "bilevel-implicit multiplier=learned",
+        "han-e",
     ]
     for contest in (contest for problem in contests(study).values() for contest in problem):
         (heat,) = contest.heats
@@ -112,7 +126,7 @@ def test_tuned_values_and_budgets_that_differ_between_instances_split_no_method(
 def test_a_newcomer_opens_the_report_at_an_equal_budget_on_one_time_scale(undrawn, level, wins):
     results = with_newcomer(tuned_grid(CONTROLLED[:2], SIZES[:1], swept=0), level, stretch=1.37)
     text, table = first_screen(results)
-    assert text.startswith(f"mine is first or tied on {wins} of 2 instances at equal budgets")
+    assert text.startswith(f"mine is first or tied on {wins} of 2 instances in equal training time")
     assert "4.11 s here and 3 s there, so the budget was multiplied by 1.37" in text
     assert "different machines" not in text
     assert grid(table)["First or tied"]["mine"] == f"{wins} of 2"
@@ -129,7 +143,7 @@ def test_a_problem_is_stated_with_the_values_that_ran_or_by_its_parameters_alone
     records = [run(instance={"dim": dim, "rho": -0.5}) for dim in (10, 2)] + [run(problem="bare")]
     section = statements.section(study_of(records, statements={"toy": STATEMENT}))
     assert [b.tex for b in section.blocks if isinstance(b, Equation)] == list(STATEMENT.equations)
-    assert prose(section).startswith("Parameters as run: dim = 1; horizon = 1. Minimise")
+    assert "Parameters as run: dim = 1; horizon = 1. Minimise" in prose(section)
     assert prose(section).endswith("n (dim) = 2, 10; rho = −0.5. Source: Nobody & Co. (2020).")
 
 
@@ -138,5 +152,5 @@ def test_each_method_has_a_line_that_says_which_is_the_published_one():
     text, _ = first_screen(records, descriptions={"penalty": "Punish the miss."})
     assert "bilevel-torch. The bi-level method as published by Ji et al." in text
     assert "penalty. Punish the miss. It is shown at μ=9." in text
-    assert "κ is the number of updates" in text
+    assert "κ belongs to the bi-level methods" in text
     assert "μ is the weight" in text

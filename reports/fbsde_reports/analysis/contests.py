@@ -101,6 +101,11 @@ def contests(study: Study) -> Problems:
     }
 
 
+def are_many(problems: Problems) -> bool:
+    """A report on many problems draws less of each."""
+    return len(problems) > 3
+
+
 def every_heat(problems: Problems) -> list[Heat]:
     return [heat for own in problems.values() for contest in own for heat in contest.heats]
 

@@ -88,16 +88,28 @@ def _has_backward_part(record: Record) -> bool:
     return any(sign is not None for sign in signs)
 
 
-def claim_error(record: Record) -> float | None:
-    """The claimed value less the true objective."""
+def true_value(record: Record) -> float | None:
+    """The control's objective. Without one, the N-step optimum and the regret give it."""
     scores = record.scores
-    if scores.value is None or scores.objective is None:
+    if scores.objective is not None or scores.reference_kind != "n-step":
+        return scores.objective
+    if scores.reference is None or scores.regret is None or scores.value is None:
         return None
-    return scores.value - scores.objective
+    sides = {"min": scores.reference + scores.regret, "max": scores.reference - scores.regret}
+    # A record that does not say which way is better gets the benefit of the doubt.
+    nearer = "min" if (scores.value - scores.reference) * scores.regret > 0 else "max"
+    return sides[record.sense or nearer]
+
+
+def claim_error(record: Record) -> float | None:
+    """The claimed value less the true one."""
+    claim, truth = record.scores.value, true_value(record)
+    return None if claim is None or truth is None else claim - truth
 
 
 def claims_wrongly(record: Record) -> bool:
     scores = record.scores
-    noise = FAR_CLAIM_ERRORS * math.hypot(scores.value_se or 0, scores.objective_se or 0)
-    allowed = FAR_CLAIM * abs(scores.objective or 0) + noise + RESOLUTION
+    truth_se = scores.regret_se if scores.objective is None else scores.objective_se
+    noise = FAR_CLAIM_ERRORS * math.hypot(scores.value_se or 0, truth_se or 0)
+    allowed = FAR_CLAIM * abs(true_value(record) or 0) + noise + RESOLUTION
     return abs(claim_error(record) or 0) > allowed

@@ -7,7 +7,7 @@ from fbsde_reports.analysis.contests import Contest, Heat, Problems
 from fbsde_reports.analysis.ranking import is_unknown
 from fbsde_reports.analysis.settings import SIZE_KEYS, grouped, telling_keys
 from fbsde_reports.analysis.statistics import median
-from fbsde_reports.analysis.study import Group
+from fbsde_reports.analysis.study import Group, Study
 
 _MOST_VARIANTS = 3
 
@@ -58,6 +58,19 @@ def _rows_of(contests: Sequence[Contest], variant: str) -> list[Row]:
 def level(group: Group, metric: str | None) -> float | None:
     """The median error over seeds, unless too few have one."""
     return None if metric is None or is_unknown(group, metric) else median(group.errors(metric))
+
+
+def main_comparisons(study: Study, heats: Sequence[Heat]) -> list[Heat]:
+    """On each instance, those of a newcomer, or else those in which the most methods met.
+
+    Wins in a side contest, at a budget that few methods had, would not compare with the others.
+    """
+
+    def weight(heat: Heat) -> tuple[bool, int]:
+        return any(group.solver in study.newcomers for group in heat.groups), len(heat.standings)
+
+    by_instance = grouped((heat for heat in heats if heat.is_comparison), lambda h: h.instance)
+    return [h for own in by_instance.values() for h in own if weight(h) == max(map(weight, own))]
 
 
 @dataclass(frozen=True)

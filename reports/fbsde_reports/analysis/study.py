@@ -164,7 +164,11 @@ class Study:
         self.attempted = [group for group in self.groups if group.attempts]
         self.newcomers = results.calibration.solvers if results.calibration else []
         by_method = grouped(self.attempted, lambda group: group.method)
-        order = sorted(by_method, key=lambda m: (by_method[m][0].solver not in self.newcomers, m))
+        # A newcomer comes first, and the methods that ran on the fewest instances last.
+        reach = {method: len({g.instance for g in own}) for method, own in by_method.items()}
+        order = sorted(
+            by_method, key=lambda m: (by_method[m][0].solver not in self.newcomers, -reach[m], m)
+        )
         self.methods = {method: by_method[method] for method in order}
         self.instances = grouped((group.instance for group in self.groups), lambda i: i.name)
         self.instance_keys = {

@@ -1,15 +1,15 @@
 """Warnings that differ only in their figures, said once."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from fbsde_bench.records import Record
 
 _FIGURE = re.compile(r"(?<![\w.])([-+−]?\d+(?:,\d{3})*(?:\.\d+)?(?:[eE][-+]?\d+)?)")
 
 
-def summarised(records: Iterable[Record]) -> list[tuple[str, int]]:
-    """Each kind of warning, with its figures as ranges, and the number of runs that gave it."""
+def summarised(records: Sequence[Record]) -> list[tuple[str, list[Record]]]:
+    """Each kind of warning, with its figures as ranges, and the runs that gave it."""
     kinds: dict[tuple[str, ...], list[tuple[int, list[str]]]] = {}
     for run, record in enumerate(records):
         for warning in record.warnings:
@@ -19,7 +19,7 @@ def summarised(records: Iterable[Record]) -> list[tuple[str, int]]:
     for words, uses in kinds.items():
         ranges = [_range(slot) for slot in zip(*(figures for _, figures in uses), strict=True)]
         text = "".join(word + figure for word, figure in zip(words, [*ranges, ""], strict=True))
-        found.append((text, len({run for run, _ in uses})))
+        found.append((text, [records[run] for run in dict(uses)]))
     return found
 
 

@@ -22,8 +22,8 @@ from fbsde_reports.document import (
 from fbsde_reports.render.bibliography import to_bibtex
 from fbsde_reports.render.latex_text import FALLBACK_MACRO, escape, render, with_fallback
 from fbsde_reports.render.output import write_tree
-from fbsde_reports.render.pages import document_for
-from fbsde_reports.render.tabular import to_latex
+from fbsde_reports.render.pages import divisible, document_for, room_for
+from fbsde_reports.render.tabular import to_latex, to_longtable
 
 
 def write(results: Results, folder: Path) -> Path:
@@ -74,7 +74,7 @@ def _figure(figure: Figure) -> str:
 
 
 def _section(section: Section) -> str:
-    parts = [rf"\section{{{escape(section.title)}}}"]
+    parts = [rf"\room{{{room_for(section.blocks, True)}}}\section{{{escape(section.title)}}}"]
     for in_pairs, run in itertools.groupby(
         section.blocks, lambda block: isinstance(block, Figure) and not block.is_wide
     ):
@@ -96,6 +96,8 @@ def _block(block: Block) -> str:
             return rf"\equationline{{{block.tex}}}"
         case Listing():
             return _listing(block)
+        case Table() if part := divisible(block):
+            return rf"\room{{{room_for([block])}}}{to_longtable(part)}{_remark(block.remark)}"
         case Table():
             return rf"\input{{tables/{block.name}}}{_remark(block.remark)}"
         case Figure():
@@ -110,7 +112,7 @@ def _remark(text: Text) -> str:
 def _listing(listing: Listing) -> str:
     # Not verbatim, which neither wraps lines nor takes Greek or Chinese.
     lines = (
-        r"\mbox{}" + re.sub(" ", r"\\ ", escape(line)) + r"\par"
+        r"\mbox{}" + re.sub(" ", r"\\ ", escape(line)) + r"\par" if line else r"\smallskip"
         for line in listing.text.expandtabs(4).splitlines()
     )
     return "\n".join(

@@ -18,8 +18,7 @@ _MATHS = {
     **{sign: "\\" + name for sign, name in zip("ΓΔΘΛΞΠΣΥΦΨΩ", _CAPITALS.split(), strict=True)},
     **dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧ", (rf"\mathrm{{{c}}}" for c in "ABEZHIKMNOPTX"), strict=True)),
     **{chr(0x2080 + digit): f"{{}}_{digit}" for digit in range(10)},
-    **{sign: f"{{}}^{digit}" for digit, sign in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")},
-    "µ": r"\mu", "ϑ": r"\vartheta", "ϕ": r"\phi", "ϵ": r"\epsilon", "−": "-", "⁻": "{}^-",
+    "µ": r"\mu", "ϑ": r"\vartheta", "ϕ": r"\phi", "ϵ": r"\epsilon", "−": "-",
     "×": r"\times", "±": r"\pm", "·": r"\cdot", "≤": r"\leq", "≥": r"\geq", "≠": r"\neq",
     "≈": r"\approx", "∞": r"\infty", "→": r"\to", "←": r"\leftarrow", "†": r"\dagger",
     "√": r"\surd", "∫": r"\int", "∂": r"\partial", "∇": r"\nabla", "∈": r"\in", "°": r"{}^\circ",
@@ -43,6 +42,7 @@ _ESCAPES = {
     DIGIT_SPACE: r"\hphantom{0}",
     '"': r"\texttt{\char34}",
 }
+_RAISED = "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"
 LONGEST_UNBROKEN = 24
 
 
@@ -63,9 +63,16 @@ def _character(character: str) -> str:
     return rf"{{[}}U+{code}{{]}}\allowbreak{{}}"
 
 
+def _exponent(signs: str) -> str:
+    return rf"\ensuremath{{{{}}^{{{signs.translate(str.maketrans(_RAISED, '-0123456789'))}}}}}"
+
+
 def _word(word: str) -> str:
     joint = r"\allowbreak{}" if len(word) > LONGEST_UNBROKEN else ""
-    pieces = [_character(character) for character in word]
+    word = re.sub(r"(?<=\w)'(?=s\b)|(?<=\ws)'$", "’", word)
+    # An exponent of several signs is set as one.
+    runs = re.findall(f"[{_RAISED}]+|.", word)
+    pieces = [_exponent(run) if run[0] in _RAISED else _character(run) for run in runs]
     # A doubled hyphen or comma would become a ligature.
     return re.sub(r"([-,])(?=\1)", r"\1{}", joint.join(pieces))
 

@@ -20,6 +20,7 @@ _LONGEST_FOR_POWERS = 1.3
 """Powers of ten are kept unless they make the table longer by this factor."""
 _NARROWEST_TEXT, _MOST_EXTRA_GAP = 72.0, 4
 _PAGE_HEIGHT, _ROW, _CAPTION_LINE, _RULES = 548, 9.6, 12, 22
+_SHORT_TABLE = 160
 _EMS = {
     **dict.fromkeys("il.,:;'![]|", 0.28),
     **dict.fromkeys(" -fj", 0.34),
@@ -169,29 +170,44 @@ def _forced(table: Table) -> Part:
 
 def height(part: Part, rows: Sequence[int]) -> float:
     """That of a float with these rows, without its caption."""
-    table = part.table
-    columns = [pair for pair in zip(table.columns, part.widths, strict=True) if pair[1]]
+    columns = [pair for pair in zip(part.table.columns, part.widths, strict=True) if pair[1]]
     lines = max(_lines(column.heading, room) + 1.6 * bool(column.over) for column, room in columns)
+    return _RULES + _ROW * lines + body_height(part, rows)
+
+
+def body_height(part: Part, rows: Sequence[int]) -> float:
+    table, lines = part.table, 0.0
     for index in rows:
         lines += part.lines[index]
         if index == rows[0] or starts_block(table, index):
             lines += 0.35 + (_lines(band(table, index), part.limit) if table.banded else 0)
-    return _RULES + _ROW * lines
+    return _ROW * lines
+
+
+def _room(part: Part) -> float:
+    caption_lines = math.ceil(1 + 1.15 * width(part.table.caption) / part.limit)
+    return _PAGE_HEIGHT - _CAPTION_LINE * caption_lines
+
+
+def blocks(part: Part) -> list[list[int]]:
+    """Row numbers that stay on one page. A short table, or one with totals, is not divided."""
+    table, every, room = part.table, list(range(len(part.table.rows))), _room(part)
+    if height(part, every) <= (room if table.totals else _SHORT_TABLE):
+        return [every]
+    found: list[list[int]] = []
+    for index in every:
+        if starts_block(table, index) or height(part, [*found[-1], index]) > room:
+            found.append([])
+        found[-1].append(index)
+    return found
 
 
 def floats(part: Part) -> list[list[int]]:
-    """Row numbers for each float: of even length, and broken between blocks where possible."""
-    table, every = part.table, range(len(part.table.rows))
-    room = _PAGE_HEIGHT - _CAPTION_LINE * math.ceil(1 + 1.15 * width(table.caption) / part.limit)
-    blocks: list[list[int]] = []
-    for index in every:
-        if starts_block(table, index) or height(part, [*blocks[-1], index]) > room:
-            blocks.append([])
-        blocks[-1].append(index)
-    total = height(part, every)
+    """Row numbers for each float: of even length, and broken between blocks."""
+    room, total = _room(part), height(part, range(len(part.table.rows)))
     even = total / math.ceil(total / max(room, _ROW))
     pages: list[list[int]] = []
-    for block in blocks:
+    for block in blocks(part):
         if not pages or height(part, pages[-1]) >= even or height(part, pages[-1] + block) > room:
             pages.append([])
         pages[-1] += block

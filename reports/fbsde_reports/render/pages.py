@@ -6,13 +6,24 @@ from collections.abc import Iterator, Sequence
 from weakref import WeakKeyDictionary
 
 from fbsde_bench.records import Results
-from fbsde_reports.document import Block, Document, Figure, Paragraph, Section, Table, Text, plain
+from fbsde_reports.document import (
+    Block,
+    Document,
+    Figure,
+    Heading,
+    Paragraph,
+    Section,
+    Table,
+    Text,
+    plain,
+)
 from fbsde_reports.render import layout
 from fbsde_reports.sections.build import build
 
 _MAIN_PAGES = 6
 # In points, for the A4 page of main.tex.
-_PAGE, _HEADING, _LINE = 735, 42, 12
+_PAGE, _HEADING, _LINE = 735, 52, 12
+_REPEATED_HEADING = 40
 _CHARACTERS_A_LINE = 110
 _built: WeakKeyDictionary[Results, Document] = WeakKeyDictionary()
 
@@ -36,6 +47,21 @@ def page_count(sections: Sequence[Section]) -> int:
     return pages
 
 
+def room_for(blocks: Sequence[Block], with_heading: bool = False) -> int:
+    """The points that must be left on a page for these to start there, with their introduction."""
+    # A problem's statement is not divided either.
+    is_statement = any(isinstance(block, Heading) for block in blocks[:2])
+    count = 8 if is_statement else 1 + isinstance(blocks[0], Paragraph)
+    pieces = itertools.islice(_heights(blocks), count)
+    return round(min(_HEADING * with_heading + sum(pieces), 0.9 * _PAGE))
+
+
+def divisible(table: Table) -> layout.Part | None:
+    """The table as main.tex runs it on over the pages, unless it is set as floats."""
+    part, *others = layout.parts(table)
+    return part if layout.blocks(part)[1:] and not others else None
+
+
 def _text(text: Text, share: float = 1.0) -> float:
     return _LINE * math.ceil(len(plain(text)) / (_CHARACTERS_A_LINE * share))
 
@@ -56,8 +82,7 @@ def _pieces(block: Block) -> list[float]:
             words = _text([block.caption, block.remark], 1 if block.is_wide else 0.48)
             return [72 * block.height + words + 3 * _LINE]
         case Table():
-            floats = [(part, rows) for part in layout.parts(block) for rows in layout.floats(part)]
-            heights = [layout.height(part, rows) + 2.5 * _LINE for part, rows in floats]
+            heights = _table_pieces(block)
             heights[0] += _text(block.caption)
             heights[-1] += _text(block.remark)
             return heights
@@ -65,3 +90,13 @@ def _pieces(block: Block) -> list[float]:
             return [_text(block.text) + _LINE / 2]
         case _:
             return [2.5 * _LINE]
+
+
+def _table_pieces(table: Table) -> list[float]:
+    if part := divisible(table):
+        first, *rest = layout.blocks(part)
+        bodies = [layout.body_height(part, rows) for rows in rest]
+        bodies[-1] += _REPEATED_HEADING * math.ceil(sum(bodies) / _PAGE)
+        return [layout.height(part, first) + 2 * _LINE, *bodies]
+    floats = ((part, rows) for part in layout.parts(table) for rows in layout.floats(part))
+    return [layout.height(part, rows) + 2.5 * _LINE for part, rows in floats]

@@ -51,35 +51,66 @@ def _inert(text: str) -> str:
 def to_latex(table: Table) -> str:
     """Floats that need booktabs and graphicx. A long or wide table continues in further ones."""
     floats = []
-    caption = rf"\caption{{{render(table.caption)}}}\label{{tab:{table.name}}}"
+    caption = _caption(table)
     for part in layout.parts(table):
         kind = "table" if part.limit == layout.COLUMN else "table*"
-        shown = [c for c, room in zip(part.table.columns, part.widths, strict=True) if room]
-        alignment = "".join("r" if column.numeric else "l" for column in shown)
         for rows in layout.floats(part):
             lines = [
                 rf"\begin{{{kind}}}",
                 r"\centering",
                 caption,
-                r"\par\smallskip\fontsize{8}{9.6}\selectfont"
-                rf"\setlength{{\tabcolsep}}{{{part.gap / 2:g}pt}}",
-                rf"\sbox0{{\begin{{tabular}}{{@{{}}{alignment}@{{}}}}",
-                r"\toprule",
+                rf"\par\smallskip{_type(part)}",
+                rf"\sbox0{{\begin{{tabular}}{{{_alignment(part)}}}",
                 *_heading(part),
-                r"\midrule",
-                *_body(part, rows),
+                *_body(part, [rows], r" \\"),
                 r"\bottomrule",
                 r"\end{tabular}}",
                 _PLACE,
                 rf"\end{{{kind}}}",
             ]
             floats.append("\n".join(lines) + "\n")
-            caption = rf"{{\small\tablename~\ref{{tab:{table.name}}}, continued.}}"
+            caption = _continued(table)
     return with_fallback("".join(floats))
 
 
+def to_longtable(part: Part) -> str:
+    """For main.tex, where a page may end between any two blocks of rows."""
+    count = sum(map(bool, part.widths))
+    lines = [
+        rf"{{{_type(part)}",
+        rf"\begin{{longtable}}{{{_alignment(part)}}}",
+        _caption(part.table) + r" \\",
+        *_heading(part),
+        r"\endfirsthead",
+        rf"\multicolumn{{{count}}}{{c}}{{{_continued(part.table)}}} \\[4pt]",
+        *_heading(part),
+        r"\endhead",
+        r"\bottomrule\endfoot",
+        *_body(part, layout.blocks(part), r" \\*"),
+        r"\end{longtable}}",
+    ]
+    return "\n".join(lines)
+
+
+def _caption(table: Table) -> str:
+    return rf"\caption{{{render(table.caption)}}}\label{{tab:{table.name}}}"
+
+
+def _continued(table: Table) -> str:
+    return rf"{{\small\tablename~\ref{{tab:{table.name}}}, continued.}}"
+
+
+def _type(part: Part) -> str:
+    return rf"\fontsize{{8}}{{9.6}}\selectfont\setlength{{\tabcolsep}}{{{part.gap / 2:g}pt}}"
+
+
+def _alignment(part: Part) -> str:
+    shown = (column for column, room in zip(part.table.columns, part.widths, strict=True) if room)
+    return "@{}" + "".join("r" if column.numeric else "l" for column in shown) + "@{}"
+
+
 def _heading(part: Part) -> list[str]:
-    lines = []
+    lines = [r"\toprule"]
     table = part.table.select([index for index, room in enumerate(part.widths) if room])
     if spanning := spans(table):
         ends = itertools.accumulate(width for _, width in spanning)
@@ -90,32 +121,36 @@ def _heading(part: Part) -> list[str]:
             if over
         )
         lines += [" & ".join(cells) + r" \\", "".join(rules)]
-    return [*lines, _row(part, [Cell(column.heading) for column in part.table.columns], "b")]
+    headings = [Cell(column.heading) for column in part.table.columns]
+    return [*lines, _row(part, headings, "b") + r" \\", r"\midrule"]
 
 
-def _body(part: Part, rows: list[int]) -> list[str]:
+def _body(part: Part, blocks: list[list[int]], inner_end: str) -> list[str]:
+    """Each block names its stubs anew. `inner_end` ends all its lines but the last."""
     table, lines = part.table, []
-    has_blocks = any(table.repeated_stubs(index) for index in rows)
-    is_stacked = not table.stubs and any(part.lines[index] > 1 for index in rows)
-    for index in rows:
-        is_first, is_new = index == rows[0], layout.starts_block(table, index)
+    rows = [(index, block) for block in blocks for index in block]
+    has_stubs = any(table.repeated_stubs(index) for index, _ in rows)
+    is_stacked = not table.stubs and any(part.lines[index] > 1 for index, _ in rows)
+    for index, block in rows:
+        is_first, is_new = index == block[0], layout.starts_block(table, index)
         if table.totals and index == len(table.rows) - table.totals:
             lines.append(r"\midrule")
-        elif is_new and not is_first and (has_blocks or is_stacked or table.banded):
+        elif is_new and lines and (has_stubs or is_stacked or table.banded):
             lines.append(r"\addlinespace[3pt]")
         if table.banded and (is_new or is_first):
             band = _boxed(Cell(layout.band(table, index)), part.limit, False, "t")
             count = len(table.columns) - table.stubs
-            lines.append(rf"\multicolumn{{{count}}}{{@{{}}l@{{}}}}{{\itshape {band}}} \\")
+            lines.append(rf"\multicolumn{{{count}}}{{@{{}}l@{{}}}}{{\itshape {band}}}{inner_end}")
         repeated = 0 if is_first else table.repeated_stubs(index)
-        lines.append(_row(part, [*[Cell("")] * repeated, *table.rows[index][repeated:]], "t"))
+        row = _row(part, [*[Cell("")] * repeated, *table.rows[index][repeated:]], "t")
+        lines.append(row + (r" \\" if index == block[-1] else inner_end))
     return lines
 
 
 def _row(part: Part, cells: Sequence[Cell], anchor: str) -> str:
     placed = zip(cells, part.widths, part.table.columns, strict=True)
     boxes = (_boxed(cell, room, column.numeric, anchor) for cell, room, column in placed if room)
-    return " & ".join(boxes) + r" \\"
+    return " & ".join(boxes)
 
 
 def _boxed(cell: Cell, room: float, numeric: bool, anchor: str) -> str:

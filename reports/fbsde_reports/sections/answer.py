@@ -10,6 +10,7 @@ from fbsde_reports.document import Block, Paragraph, Section
 from fbsde_reports.rounding import counted, listed
 from fbsde_reports.sections.overview_figure import overview_figure
 from fbsde_reports.sections.summary import summary_table
+from fbsde_reports.sections.tuning import unsearched
 from fbsde_reports.sections.verdicts import verdict
 
 
@@ -41,6 +42,7 @@ def _count(study: Study, problems: Problems) -> str:
         for tuning in study.results.tunings
         if tuning.winner is None and len(tuning.trials) >= tuning.planned
     ]
+    bare = unsearched(study)
     unattempted = [name for name in study.instances if name not in problems]
     return (
         f"{counted(len(study.records) + missing, 'run')}: {statuses['ok']:,} finished,"
@@ -50,9 +52,12 @@ def _count(study: Study, problems: Problems) -> str:
         * ("skipped" in statuses)
         + f", besides {counted(trials, 'trial')} of the tuning" * bool(trials)
         + "."
-        + f" Instances on which every run failed: {lost}." * bool(lost and statuses["ok"])
+        + f" On {counted(lost, 'instance')} every run failed." * bool(lost and statuses["ok"])
         + f" Finished but unscored, so not ranked: {unscored:,}." * bool(unscored)
-        + f" Stale, made by other code or library versions than today's: {stale:,}." * bool(stale)
+        + f" Other code or library versions than today's made {stale:,} of the runs, which are"
+        " therefore stale."
+        * bool(stale)
         + f" No trial of the tuning gave a score for {listed(untuned)}." * bool(untuned)
+        + f" {listed(bare)} had no search space, and ran untuned." * bool(bare)
         + f" No result for {listed(unattempted)}." * bool(unattempted)
     )

@@ -36,21 +36,20 @@ def _table(found: dict[Case, list[Group]]) -> Table:
             matching = [group for group in own if baselines.scheme_of(group) == scheme]
             for group in matching:
                 label = _label(scheme, group, matching)
-                figures = [*_ours(group, case.exact), *_theirs(published, case.exact)]
-                rows.append([*stubs, Cell(label), *figures, cells.runs_cell(group)])
+                ours = [*_ours(group, case.exact), cells.runs_cell(group)]
+                rows.append([*stubs, Cell(label), *ours, *_theirs(published, case.exact)])
     columns = [
         Column("Instance", numeric=False),
         Column("Exact"),
         Column("Scheme", numeric=False),
-        *(Column(heading, "Ours") for heading in ("Mean", "s.d.", "Error (%)")),
+        *(Column(heading, "Ours") for heading in ("Mean", "s.d.", "Error (%)", "Runs")),
         *(Column(heading, "Published") for heading in ("Mean", "Error (%)")),
-        Column("Runs"),
     ]
     caption = (
         f"y₀ on {name}, in d dimensions with horizon T and N steps: the mean and the standard"
         " deviation (s.d.) of our finished runs, beside the mean of 10 runs in"
-        f" {baselines.CREDIT}. DBDP1 and DBDP2 are their two backward schemes. The error is that of"
-        " the mean, relative to the exact value." + cells.warning_note(groups)
+        f" {baselines.CREDIT}. DBDP1 and DBDP2 are their two backward schemes. The error is the"
+        " mean's distance from the exact value." + cells.warning_note(groups)
     )
     remark = "Networks and budgets are not matched to theirs." + (
         " For d = 5 they give 0.87715 as exact, which is not the value of their solution."

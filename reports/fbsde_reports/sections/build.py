@@ -19,9 +19,9 @@ from fbsde_reports.sections import (
     convergence,
     frameworks,
     guide,
+    instances,
     objectives,
     paper,
-    path_errors,
     paths,
     profiles,
     progress,
@@ -29,7 +29,6 @@ from fbsde_reports.sections import (
     reproduce,
     scaling,
     statements,
-    summary,
     sweeps,
     tuning,
 )
@@ -50,10 +49,10 @@ def build(results: Results, fits: Callable[[Sequence[Section]], bool]) -> Docume
         guide.terms(study, problems),
         guide.conditions(study, problems),
     ]
-    instances, stated = summary.section(study, problems), statements.section(study)
+    scores, stated = instances.section(study, problems), statements.section(study)
     curves = progress.section(study, problems)
     # In this order, each of these joins the main part if there is room for it.
-    wanted = [paper_tables, paper_figures, against_baselines, instances, kappa_and_mu]
+    wanted = [paper_tables, paper_figures, against_baselines, scores, kappa_and_mu]
     wanted += [curves, stated] if study.newcomers else [stated]
     wanted.append(convergence.section(study))
     appendix: list[Section] = []
@@ -66,7 +65,7 @@ def build(results: Results, fits: Callable[[Sequence[Section]], bool]) -> Docume
         other_frameworks,
         frameworks.section(study),
         objectives.section(study, problems),
-        path_errors.section(study, problems),
+        instances.path_errors_section(study, problems),
         other_settings,
         scaling.section(study, problems),
         profiles.section(study, problems),

@@ -1,7 +1,9 @@
 """Reasons to distrust a finished run: sentences for the first screen, and the list of warnings."""
 
+from collections import Counter
+
 from fbsde_reports.analysis.measures import is_misleading
-from fbsde_reports.analysis.objectives import claim_error, claims_wrongly
+from fbsde_reports.analysis.objectives import claim_error, claims_wrongly, true_value
 from fbsde_reports.analysis.settings import grouped
 from fbsde_reports.analysis.statistics import estimate
 from fbsde_reports.analysis.study import Study
@@ -39,36 +41,32 @@ def _wrong_claims(study: Study) -> Text:
     solvers = list(grouped(runs, lambda run: run[0].solver))
     return [
         Strong(f"‡ In {counted(len(runs), 'run')}, the claimed value is far from the objective"),
-        f", the true value of the control. They are runs of {listed(solvers)}.",
-        f" At worst, {group.label}",
-        f" on {study.title(group.instance)} claims ",
+        f", the true value of the control. This affects {listed(solvers)}. At worst,",
+        f" {group.label} on {study.title(group.instance)} claims ",
         significant(worst.scores.value or 0, 4),
         " for a control whose objective is ",
-        significant(worst.scores.objective or 0, 4),
+        significant(true_value(worst) or 0, 4),
         ".",
     ]
 
 
 def section(study: Study) -> Section:
     rows = []
-    for names, groups in grouped(study.groups, lambda g: (g.instance.name, g.solver)).items():
+    for problem, groups in grouped(study.groups, lambda group: group.instance.name).items():
         finished = [record for group in groups for record in group.finished]
-        for text, count in summarised(finished):
-            share = Cell(f"{count} of {len(finished)}", count)
-            rows.append([*map(Cell, names), share, Cell(shortened(text, _LONGEST_WARNING))])
+        for text, records in summarised(finished):
+            counts = Counter(record.spec.solver for record in records)
+            runs = ", ".join(f"{count} of {solver}" for solver, count in counts.items())
+            rows.append([Cell(problem), Cell(runs), Cell(shortened(text, _LONGEST_WARNING))])
     if not rows:
         return Section(_TITLE, [])
-    columns = [
-        *(Column(heading, numeric=False) for heading in ("Problem", "Solver")),
-        Column("Runs"),
-        Column("Warning", numeric=False),
-    ]
+    columns = [Column(heading, numeric=False) for heading in ("Problem", "Runs", "Warning")]
     caption = (
-        "Warnings of finished runs, which the other tables mark with *. A figure that differs"
+        "Warnings of finished runs, which the other tables mark with *. A number that differs"
         " between runs is given as a range."
     )
-    table = Table("warnings", caption, columns, sorted(rows, key=lambda r: str(r[0].text)), stubs=2)
-    return Section(_TITLE, [table.without_constant_columns("Problem", "Solver")])
+    table = Table("warnings", caption, columns, rows, stubs=1)
+    return Section(_TITLE, [table.without_constant_columns("Problem")])
 
 
 def _misleading(study: Study) -> Text:
@@ -76,17 +74,19 @@ def _misleading(study: Study) -> Text:
     if not groups:
         return ""
     worst = max(groups, key=lambda group: estimate(group.scores("regret")).median)
-    cases = []
+    cases: list[tuple[str, str]] = []
     for method, own in grouped(groups, lambda group: group.method).items():
         spared = {group.instance for group in study.methods[method] if group not in own}
         always = list(dict.fromkeys(g.instance.name for g in own if g.instance not in spared))
         sometimes = [name for name in grouped(own, lambda g: g.instance.name) if name not in always]
         places = [f"on {listed(always)}"] * bool(always)
         places += [f"at some of its settings on {listed(sometimes)}"] * bool(sometimes)
-        cases.append(f"{method} {', and '.join(places)}")
+        cases.append((method, ", and ".join(places)))
+    alike = grouped(cases, lambda case: case[1]).items()
+    listing = "; ".join(f"{listed([method for method, _ in own], 9)} {at}" for at, own in alike)
     return [
         Strong("† Looks converged but is not optimal:"),
-        f" {'; '.join(cases)}. At worst, {worst.label} on",
+        f" {listing}. At worst, {worst.label} on",
         f" {study.title(worst.instance)} has its two forms of y₀ only ",
         significant(estimate(worst.scores("distance")).median),
         " apart, yet a regret of ",

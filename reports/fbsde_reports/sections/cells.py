@@ -133,10 +133,10 @@ def seconds_cell(study: Study, group: Group) -> Cell:
 
 def runs_cell(group: Group, metric: str | None = None) -> Cell:
     """How many finished, and what became of the others."""
-    notes = [(len(group.failed), "failed"), (group.missing, "missing")]
-    extra = "".join(f", {count} {word}" for count, word in notes if count)
     unscored = f" ({count} unscored)" if (count := group.unscored(metric)) else ""
-    return Cell(f"{len(group.finished)}{unscored}{extra}")
+    others = [(len(group.failed), "failed"), (group.missing, "missing")]
+    texts = [f"{len(group.finished)}{unscored}"] * bool(group.finished)
+    return Cell(" + ".join([*texts, *(f"{count} {word}" for count, word in others if count)]))
 
 
 def interval_note(groups: Iterable[Group]) -> str:
@@ -175,12 +175,6 @@ def failure_note(groups: Iterable[Group]) -> str:
 def unscored_note(groups: Iterable[Group], metric: str | None) -> str:
     unscored = sum(group.unscored(metric) for group in groups)
     return f" Finished runs without this score ({unscored}) are not drawn." * bool(unscored)
-
-
-def euler_note(groups: Iterable[Group]) -> str:
-    if "continuous" not in reference_kind(g for g in groups if g.scores("control_error")):
-        return ""
-    return " Against a continuous optimum, the control error includes the Euler scheme's own."
 
 
 def budget_note(groups: Iterable[Group]) -> str:

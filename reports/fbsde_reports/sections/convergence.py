@@ -18,10 +18,10 @@ from fbsde_reports.sections.convergence_table import table
 
 _INTRODUCTION: Text = [
     "The Euler scheme with N steps has an error of its own, which no solver can remove. Where a"
-    " figure follows ",
+    " value follows ",
     Math("L+C/N^p", "L + C/N^p"),
     ", three values of N give the order p and the limit L (Richardson extrapolation). A solver's"
-    " error that does not fall with N stays in that limit. A figure after ± is a standard error.",
+    " error that does not fall with N stays in that limit. A number after ± is a standard error.",
 ]
 _REFUSALS = {
     "too few": "fewer than two values of N have a score",

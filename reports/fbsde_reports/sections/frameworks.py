@@ -5,7 +5,7 @@ from fbsde_reports.analysis.settings import BUDGET_KEYS, grouped, is_learning_ra
 from fbsde_reports.analysis.statistics import median
 from fbsde_reports.analysis.study import Group, Study, machines
 from fbsde_reports.document import Block, Cell, Column, Figure, Section, Table
-from fbsde_reports.rounding import error_cell, listed, number_cell
+from fbsde_reports.rounding import error_cell, number_cell
 from fbsde_reports.sections import cells
 from fbsde_reports.sections.plotting import label, method_style, panels
 from fbsde_reports.sections.scales import ZERO_NOTE, LogScale, draw_ranges
@@ -21,7 +21,10 @@ def section(study: Study) -> Section:
     sets = [[twin, *own] for twin, own in found.items() if twin]
     blocks: list[Block] = []
     if used := machines(group for twins in sets for group in twins):
-        blocks = [_table(study, sets, used[0]), _figure(study, sets, used[0])]
+        blocks.append(_table(study, sets, used[0]))
+        # Errors on different problems do not belong on one axis.
+        if len({twins[0].instance.name for twins in sets}) == 1:
+            blocks.append(_figure(study, sets, used[0]))
     return Section("The frameworks compared", blocks)
 
 
@@ -85,13 +88,11 @@ def _figure(study: Study, sets: list[Twins], machine: str) -> Figure:
     groups = [group for twins in sets for group in twins]
     rows = {
         "Value error": {group: group.errors("value_error") for group in groups},
-        "Time an update (ms)": {group: _milliseconds(group, machine) for group in groups},
+        "Update (ms)": {group: _milliseconds(group, machine) for group in groups},
     }
-    problems = list(dict.fromkeys(group.instance.name for group in groups))
-    instances = [twins[0].instance for twins in sets]
-    names = [own.name if problems[1:] else study.place(own) for own in instances]
+    problem, names = groups[0].instance.name, [study.place(twins[0].instance) for twins in sets]
     is_crowded, has_zero = len(sets) > 3, False
-    with panels(listed(problems, 3), 2, height=2.6 + 0.9 * is_crowded) as figure:
+    with panels(problem, 2, height=2.6 + 0.9 * is_crowded) as figure:
         for (axes,), seeds in zip(figure.axes, rows.values(), strict=True):
             scale = LogScale.over([axes], seeds.values())
             has_zero |= scale.has_zero
@@ -106,7 +107,7 @@ def _figure(study: Study, sets: list[Twins], machine: str) -> Figure:
             axes.set_xlim(-0.5, len(sets) - 0.5)
         figure.titles([""], rows)
         caption = (
-            f"The bi-level method in each framework, on {listed(problems, 12)}: median and range"
+            f"The bi-level method in each framework, on {problem}: median and range"
             f" over seeds.{cells.budget_note(groups)}{ZERO_NOTE * has_zero}"
         )
         remark = cells.timing_note(study, groups, machine) + cells.failure_note(groups)

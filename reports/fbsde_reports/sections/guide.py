@@ -6,7 +6,8 @@ from fbsde_reports.analysis.budgets import span, stretch
 from fbsde_reports.analysis.contests import Heat, Problems, every_heat
 from fbsde_reports.analysis.published import BILEVEL_SOLVERS
 from fbsde_reports.analysis.settings import BUDGET_KEYS, grouped, symbol, varying_keys
-from fbsde_reports.analysis.study import Study, machines
+from fbsde_reports.analysis.statistics import median
+from fbsde_reports.analysis.study import Study, machines, reference_kind
 from fbsde_reports.document import Paragraph, Section, Strong, Text
 from fbsde_reports.rounding import listed
 from fbsde_reports.sections import cautions, cells, provenance, tuning
@@ -31,15 +32,27 @@ _SCORES = {
     ),
     "distance": (
         "The distance",
-        "is a method's own check. It compares two forms of y₀, the start of the backward equation:"
-        " the one that is learned (parametric), and the one that the paths give (integral).",
+        "is a method's own check. It compares two forms of y₀: the one that is learned"
+        " (parametric), and the one that the paths give (integral).",
     ),
 }
-_KAPPA = (
-    "is the number of updates of the follower, which learns the backward equation's y₀ and z, for"
-    " each update of the leader, which learns the control, in a bi-level method."
+_PROBLEM = (
+    "has a state x that runs forward from time 0 to the horizon T, in N steps. Most also have a"
+    " backward equation for y, which must end at g(x(T)); solving it means finding its start y₀ and"
+    " its response z to the noise. The value J is to be found or, where there is a control, to be"
+    " minimised or maximised. An instance is a problem with all its parameters, such as its"
+    " dimension (dim). The section “The problems” states each."
 )
-_MU = "is the weight with which the penalty method punishes a miss of the terminal condition."
+_KAPPA = (
+    "belongs to the bi-level methods, in which a leader learns the control and a follower learns y₀"
+    " and z. It is the number of the follower's updates for each of the leader's."
+)
+_MU = "is the weight with which the penalty method punishes the distance of y(T) from g(x(T))."
+_TIME_STEPS = " Against a solution in continuous time, it includes the error of the time steps."
+_MULTIPLIER = (
+    "is what bilevel-implicit corrects the gradient with. It comes from a closed form where the"
+    " problem has one, unless multiplier=learned."
+)
 
 
 def _line(term: str, *text: Text) -> Paragraph:
@@ -48,23 +61,20 @@ def _line(term: str, *text: Text) -> Paragraph:
 
 def terms(study: Study, problems: Problems) -> Section:
     groups, heats = study.attempted, every_heat(problems)
-    lines = [_method(study, solver, heats) for solver in grouped(groups, lambda g: g.solver)]
-    lines.sort(key=lambda line: str(line.text))
+    solvers = dict.fromkeys(own[0].solver for own in study.methods.values())
+    lines = [_line("A problem", _PROBLEM)] * bool(groups)
+    lines += [_method(study, solver, heats) for solver in solvers]
     if any(g.solver.startswith("bilevel-") and g.variant.get("kappa") for g in groups):
         lines.append(_line("κ", _KAPPA))
     if any(group.solver == "penalty" and group.variant.get("mu") for group in groups):
         lines.append(_line("μ", _MU))
+    if any(g.solver == "bilevel-implicit" and g.variant.get("multiplier") for g in groups):
+        lines.append(_line("The multiplier", _MULTIPLIER))
     for name, (term, meaning) in _SCORES.items():
-        if any(h.metric == name for h in heats) or (
-            name != "gap" and any(g.scores(name) for g in groups)
-        ):
-            lines.append(_line(term, meaning))
-    if lines:
-        instance = (
-            "is a problem with all its parameters, such as its dimension (dim), horizon (T) and"
-            " number of time steps (N)."
-        )
-        lines.append(_line("An instance", instance))
+        scored = [group for group in groups if name != "gap" and group.scores(name)]
+        if scored or any(heat.metric == name for heat in heats):
+            has_steps = name.endswith("_error") and "continuous" in reference_kind(scored)
+            lines.append(_line(term, meaning, _TIME_STEPS * has_steps))
     return Section("Methods and scores", lines)
 
 
@@ -130,11 +140,26 @@ def _budgets(study: Study, heats: Sequence[Heat]) -> str:
         * any(len(own) > 1 for own in by_instance)
         + " The methods on an instance all have the same budget."
         * (bool(compared) and all(len(own) == 1 for own in by_instance))
-        + " Equal numbers of updates need not take equal time."
-        * any(heat.budget.unit == "updates" for heat in compared)
+        + " An update is one gradient step." * any(own.unit == "updates" for own in spent)
+        + _time_taken(compared)
         + " Some of the methods compared had their seconds on different machines, which favours"
         " those on the faster."
         * any(heat.budget.unit == "s" and len(machines(heat.groups)) > 1 for heat in compared)
+    )
+
+
+def _time_taken(compared: Sequence[Heat]) -> str:
+    """Equal budgets are a promise, and these are the times that were measured."""
+    ratios = []
+    for heat in compared:
+        machine = machines(heat.groups)[0]
+        times = [time for s in heat.standings if (time := median(s.group.seconds(machine)))]
+        ratios += [max(times) / min(times)] if times[1:] else []
+    if not ratios:
+        return ""
+    return (
+        f" At the same budget, the slowest method on an instance trained up to {max(ratios):.2f}"
+        " times as long as the fastest."
     )
 
 

@@ -22,7 +22,7 @@ _HEADROOM = 1e3
 def overview_figure(study: Study, every: Sequence[Row]) -> Figure | None:
     rows = [row for row in every if row.metric]
     marks = [
-        (index, standing.group.method, error, heat.is_comparison and standing.rank != 1)
+        (index, standing.group.method, error, heat.has_rivals and standing.rank != 1)
         for index, row in enumerate(rows)
         for heat in row.heats
         for standing in heat.standings
@@ -34,8 +34,7 @@ def overview_figure(study: Study, every: Sequence[Row]) -> Figure | None:
     methods = [method for method in study.methods if any(method == mark[1] for mark in marks)]
     usual, *others = (metric for metric, _ in Counter(r.metric or "" for r in rows).most_common())
     ceiling = 10.0 ** math.ceil(math.log10(_HEADROOM * max(median(errors) or 0, 1)))
-    crowding = sum(1 + bool(row.details or row.metric != usual) for row in rows)
-    width = COLUMN_INCHES if len(rows) <= _MOST_IN_A_COLUMN else _WIDE_INCHES[crowding > 17]
+    width = COLUMN_INCHES if len(rows) <= _MOST_IN_A_COLUMN else _WIDE_INCHES[len(rows) > 8]
     names, is_slanted = _names(rows, usual, int(17 * (width - 0.5) / len(rows)))
     with panels("", 1, width=width, height=2.0 + 0.35 * is_slanted) as figure:
         axes = figure.axes[0][0]
@@ -60,15 +59,17 @@ def overview_figure(study: Study, every: Sequence[Row]) -> Figure | None:
         for index in range(1, len(rows), 2):
             axes.axvspan(index - 0.5, index + 0.5, color="0.96", zorder=0, linewidth=0)
         name = METRICS[usual]
-        figure.titles([""], ["Error" if others else name.capitalize()])
+        figure.titles([""], ["Score" if others else name.capitalize()])
         caption = (
             f"The median {name} of each method{', or the score named in brackets' * bool(others)},"
             " with a mark for each instance; lower is better."
-            + " A hollow mark is behind another method on its instance."
+            + " A mark is hollow where the method is neither first nor tied."
             * any(mark[3] for mark in marks)
             + f" The top line holds methods that failed{f' or exceed {ceiling:g}' * scale.is_cut}."
             * scale.has_failures
             + ZERO_NOTE * scale.has_zero
+            + " A gap of 0 marks the best run found, which need not be optimal."
+            * any(rows[index].metric == "gap" and not error for index, _, error, _ in marks)
         )
         return figure.finish("overview", caption)
 

@@ -37,10 +37,8 @@ def sections(study: Study) -> tuple[Section, Section, Section]:
                 if series := _main_series(own):
                     blocks += [kappa_table(study, series), kappa_figure(study, series)]
                 shown = True
-    # The two short tables go last, where they share a page.
-    tables = sorted((own for own in first if isinstance(own, Table)), key=lambda t: not t.banded)
     return (
-        Section("The tables of Ji et al.", tables),
+        Section("The tables of Ji et al.", [own for own in first if isinstance(own, Table)]),
         Section("The figures of Ji et al.", [own for own in first if isinstance(own, Figure)]),
         Section("The results of Ji et al. in other frameworks", list(filter(None, others))),
     )

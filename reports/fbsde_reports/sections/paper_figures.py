@@ -17,7 +17,8 @@ _DISTANCE: dict[str, Any] = {"color": "#8c510a", "marker": "d", "linestyle": DAS
 
 def _form_styles(study: Study, method: str) -> dict[str, tuple[str, dict[str, Any]]]:
     style = method_style(study, method)
-    hollow = {**style, "linestyle": DASHES[1], "markerfacecolor": "white"}
+    # The forms often coincide, so the one's mark is a ring around the other's.
+    hollow = {**style, "linestyle": DASHES[1], "markerfacecolor": "none", "markersize": 7}
     return {"y0_integral": ("integral form", style), "y0_parametric": ("parametric form", hollow)}
 
 
@@ -91,7 +92,8 @@ def kappa_figure(study: Study, series: Series) -> Figure:
         caption = (
             f"The forms of y₀ and their distance against κ: {series_name(series)} on"
             f" {study.title(first.instance)}. Median and range over seeds.{series.note}"
-            + f" Published: {published.CREDIT}." * bool(theirs)
+            + f" Published: {published.CREDIT}, with batch normalisation; ours: without."
+            * bool(theirs)
             + ZERO_NOTE * scale.has_zero
         )
         name = f"paper-kappa-{first.instance.name}-{first.solver}"

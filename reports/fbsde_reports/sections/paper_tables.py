@@ -108,7 +108,7 @@ def _table(
         f"After Table {number} of Ji et al.: ",
         opening,
         f" Mean and sample variance over {seeds} seeds." if seeds > 1 else " One seed.",
-        " The error is that of the mean." * (reference(groups) is not None),
+        " The error is the mean's distance from the exact value." * (reference(groups) is not None),
         " Under a mean of fewer runs is their number." * any(c.notes for r in rows for c in r),
         warning_note(groups),
         f" Published: {published.CREDIT}, with batch normalisation; ours: without." * has_published,
@@ -147,7 +147,7 @@ def grid_table(study: Study, bilevel: list[Group], classical: list[Group]) -> Ta
             rows += _rows(number, [band, Cell(f"{dim:g}", dim)], entries, seeds)
     opening: Text = [
         _Y0,
-        f" on {study.title(first.instance, ('dim', 'horizon'))} with n assets and horizon T,",
+        f" on {study.title(first.instance, ('dim', 'horizon'))} with n = dim stocks and horizon T,",
         f" by {first.label} ({_budgets(bilevel)}).",
         f" Classical: {classical[0].label} ({_budgets(classical)})." if classical else "",
     ]

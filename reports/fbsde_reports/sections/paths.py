@@ -2,8 +2,10 @@
 
 from typing import Any
 
+import numpy as np
+
 from fbsde_bench.records import Samples
-from fbsde_reports.analysis.contests import Contest, Problems, headline
+from fbsde_reports.analysis.contests import Contest, Problems, are_many, headline
 from fbsde_reports.analysis.study import Group, Study
 from fbsde_reports.document import Figure, Section
 from fbsde_reports.sections.plotting import DASHES, method_style, panels
@@ -21,9 +23,11 @@ def section(study: Study, problems: Problems) -> Section:
             if group.finished and (samples := group.finished[0].samples) and samples.x
         }
         if sampled:
-            first = next(iter(sampled.items()))
-            figures += [_controls(study, contest, sampled), _paths(study, *first)]
-    return Section("Controls and paths", [figure for figure in figures if figure])
+            controls = _controls(study, contest, sampled)
+            figures += [controls] if controls else []
+            if not controls or not are_many(problems):
+                figures.append(_paths(study, *next(iter(sampled.items()))))
+    return Section("Controls and paths", figures)
 
 
 def _controls(study: Study, contest: Contest, shown: dict[Group, Samples]) -> Figure | None:
@@ -31,24 +35,30 @@ def _controls(study: Study, contest: Contest, shown: dict[Group, Samples]) -> Fi
     blocks = sorted(set(known))[:_MOST_BLOCKS]
     if not blocks:
         return None
+    is_own = False
     with panels(study.title(contest.instance), len(blocks)) as figure:
         for (axes,), block in zip(figure.axes, blocks, strict=True):
-            for index, (group, samples) in enumerate(shown.items()):
-                if not samples.u.get(block) or not samples.u_optimal.get(block):
-                    continue
+            drawn = {g: s for g, s in shown.items() if s.u.get(block) and s.u_optimal.get(block)}
+            optima = np.array([samples.u_optimal[block][0] for samples in drawn.values()])
+            is_shared = np.ptp(optima, axis=0).max() <= 0.02 * np.abs(optima).max()
+            is_own |= not is_shared
+            for index, (group, samples) in enumerate(drawn.items()):
                 style = method_style(study, group.method)
                 times = samples.t[:-1]
                 spacing = max(len(times) // 5, 1)
                 marked = (index % spacing, spacing)
                 axes.plot(times, samples.u[block][0], markevery=marked, **style)
-                axes.plot(times, samples.u_optimal[block][0], **_OPTIMAL)
+                if not is_shared or index == 0:
+                    dotted = _OPTIMAL if is_shared else _OPTIMAL | {"color": style["color"]}
+                    axes.plot(times, optima[index], **dotted)
                 figure.name(group.label, style)
         figure.name("optimal", _OPTIMAL)
         figure.titles(["Time t"], blocks)
         caption = (
             f"Learned against optimal control on {study.title(contest.instance)}: the first"
             " component along one path, for the first finished seed of each method."
-            " The optimum is taken along each solver's own path."
+            + " The optimum along a method's own path is dotted in its colour."
+            * is_own
         )
         return figure.finish(f"control-{contest.instance.name}", caption)
 

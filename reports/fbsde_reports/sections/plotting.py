@@ -28,14 +28,14 @@ _BUILT_IN = {
     "bilevel-implicit": ("#029e73", "^"),
     "han-e": ("#cc78bc", "D"),
     "bilevel-tf": ("#56b4e9", "v"),
-    "bilevel-jax": ("#6f8faf", "H"),
+    "bilevel-jax": ("#808080", "d"),
     "actor-critic": ("#332288", "P"),
     "dbdp": ("#e6a800", "X"),
     "deep-bsde": ("#882255", "*"),
 }
 # Five colours and six markers give thirty pairs before one repeats.
 _OTHER_COLOURS = ("#222222", "#999933", "#ee6677", "#44aa99", "#8c510a")
-_OTHER_MARKERS = "<>pdh8"
+_OTHER_MARKERS = "<>pHh8"
 _CHINESE_FONTS = (
     "WenQuanYi Micro Hei", "WenQuanYi Zen Hei", "Droid Sans Fallback", "Microsoft YaHei",
     "Arial Unicode MS",

@@ -17,10 +17,10 @@ from fbsde_reports.sections.scales import log_x
 # Regret grows as the square of the control error, hence the two scales.
 _TARGETS = {"Loose target": (0.01, 0.1), "Tight target": (0.001, 0.03)}
 _DEFINITION = (
-    "The loose target is a regret of 1% of the optimum; else a control error of 10%; else a value"
-    " error of 1%. The tight one is 0.1%, 3% or 0.1%. A run reaches it at the checkpoint from which"
-    " it stays within it; a failed run never does. An instance's time is the median over seeds."
-    " Times are no finer than the checkpoints."
+    "The loose target is a regret of 1% of the optimum, and the tight one 0.1%. Without a regret"
+    " they are a control error of 10% and 3%, and without that a value error of 1% and 0.1%. A run"
+    " reaches a target at the first checkpoint from which it stays within it, and a failed run"
+    " never does. A method's time on an instance is the median over seeds."
 )
 
 
@@ -124,7 +124,7 @@ def _table(study: Study, field: Field, machine: str) -> Table:
             times = [entry.times[name] for entry in row]
             reached, time = sum(map(math.isfinite, times)), estimate(times).median
             line.append(Cell(f"{reached} of {len(row)}", reached))
-            line.append(Cell("never", time) if math.isinf(time) else number_cell(time))
+            line.append(Cell() if math.isinf(time) else number_cell(time))
         rows.append(line)
     columns = [
         Column("Method", numeric=False),
@@ -132,15 +132,16 @@ def _table(study: Study, field: Field, machine: str) -> Table:
     ]
     groups = [entry.group for row in field for entry in row]
     caption = (
-        f"Median training time to a target error on {_scope(study, field)}."
+        f"How often a method reaches each target on {_scope(study, field)}."
+        + " The time is the median over all these instances, so there is none unless it reaches"
+        " the target on most of them."
+        * any(row[2].value or row[4].value for row in rows)
         + cells.budget_note(groups)
     )
-    remark = (
-        " The table takes the instances on which all these methods ran." * (len(field) > 1)
-        + cells.timing_note(study, study.attempted, machine)
-        + cells.euler_note(group for group in groups if not group.scores("regret"))
-    )
-    return Table("time-to-target", caption, columns, rows, remark=remark)
+    remark = " The table takes the instances on which all these methods ran." * (
+        len(field) > 1
+    ) + cells.timing_note(study, study.attempted, machine)
+    return Table("time-to-target", caption, columns, rows, remark=remark).without_empty_columns()
 
 
 def _figure(study: Study, field: Field) -> Figure:

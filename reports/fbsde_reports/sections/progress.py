@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from matplotlib.axes import Axes
 
-from fbsde_reports.analysis.contests import Contest, Problems, headline
+from fbsde_reports.analysis.contests import Contest, Problems, are_many, headline
 from fbsde_reports.analysis.curves import Band, band
 from fbsde_reports.analysis.statistics import estimate
 from fbsde_reports.analysis.study import METRICS, Study, machines
@@ -23,7 +23,8 @@ _INTRODUCTION = (
 
 
 def section(study: Study, problems: Problems) -> Section:
-    shown = (_figure(study, _instance(study, problem)) for problem in problems.values())
+    rows = 1 if are_many(problems) else 3
+    shown = (_figure(study, _instance(study, problem), rows) for problem in problems.values())
     figures: list[Block] = [figure for figure in shown if figure]
     return Section("Learning curves", [Paragraph(_INTRODUCTION), *figures] if figures else [])
 
@@ -37,13 +38,15 @@ def _instance(study: Study, problem: list[Contest]) -> Contest:
     return headline(with_newcomer or problem)
 
 
-def _figure(study: Study, contest: Contest) -> Figure | None:
+def _figure(study: Study, contest: Contest, most_rows: int) -> Figure | None:
     groups = sorted((g for g in contest.entrants if g.finished), key=lambda group: group.method)
     machine = next(iter(machines(groups)), "")
     counts_paths = all(band(group.finished, "paths", "paths", True) for group in groups)
+    # No checkpoint has an objective, and so none has a gap.
+    wanted = [metric for metric in contest.shown_metrics if metric != "gap"][:most_rows]
     curves = {
         (metric, cost, group): curve
-        for metric in contest.shown_metrics
+        for metric in wanted
         for cost in ("train_seconds", "paths" if counts_paths else "updates")
         for group in groups
         # Only times depend on the machine.

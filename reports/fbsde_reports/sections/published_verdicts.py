@@ -6,11 +6,12 @@ from statistics import fmean
 from fbsde_reports.analysis import published
 from fbsde_reports.analysis.contests import Heat
 from fbsde_reports.analysis.measures import is_misleading
-from fbsde_reports.analysis.overview import Tally
+from fbsde_reports.analysis.overview import Tally, level, main_comparisons
+from fbsde_reports.analysis.settings import grouped
 from fbsde_reports.analysis.statistics import estimate
 from fbsde_reports.analysis.study import Study, reference
 from fbsde_reports.document import Strong, Text
-from fbsde_reports.rounding import counted, error_text, listed
+from fbsde_reports.rounding import RESOLUTION, counted, error_text, listed
 
 
 def some_problems(problems: list[str]) -> str:
@@ -30,7 +31,8 @@ def published_method(study: Study, heats: Sequence[Heat], said: str) -> Text:
     )
     problems = list(dict.fromkeys(fooled))
     flaw = f"; it can look converged without being optimal, as on {some_problems(problems)}"
-    if (tally := Tally.of(solver, heats)).heats[1:] and solver not in said:
+    tally = Tally.of(solver, main_comparisons(study, heats))
+    if tally.heats[1:] and solver not in said:
         opening = f"The method as Ji et al. published it, {solver}, is first or tied on {tally}"
     else:
         opening = f"The method as Ji et al. published it is {solver}"
@@ -54,7 +56,7 @@ def against_published(study: Study) -> Text:
         return ""
     text: list[Text] = [
         Strong(f"On {counted(len(ours), 'cell')} of Tables 1 and 3 of Ji et al."),
-        f", the integral y₀ of their method ({solver}) misses the exact value by a median of ",
+        f", their bi-level method ({solver}) misses the exact value by a median of ",
         error_text(estimate(ours).median),
         " without their batch normalisation",
     ]
@@ -62,3 +64,24 @@ def against_published(study: Study) -> Text:
         cells = counted(len(normalised), "cell")
         text += [" and ", error_text(estimate(normalised).median), f" with it ({cells})"]
     return [text, "; their published figures miss it by ", error_text(estimate(theirs).median), "."]
+
+
+def against_kappa(study: Study) -> Text:
+    """The range of the regret over the longest sweep of κ with the paper's settings."""
+    swept = (
+        group
+        for group in study.attempted
+        if group.solver == published.BILEVEL_SOLVERS[0] and published.follows_protocol(group)
+    )
+    groups = max(grouped(swept, lambda group: group.instance).values(), key=len)
+    regrets = {group: own for group in groups if (own := level(group, "regret")) is not None}
+    if len(regrets) < 3:
+        return ""
+    texts = [
+        [error_text(regrets[group]), f" at {group.variant.describe(['kappa'])}"]
+        for pick in (min, max)
+        # Of the settings whose regret is rounding, the largest κ is the cheapest.
+        for group in [pick(reversed(regrets), key=lambda own: max(regrets[own], RESOLUTION))]
+    ]
+    place = study.title(groups[0].instance)
+    return [f"On {place} its regret ranges from ", texts[0], " to ", texts[1], "."]

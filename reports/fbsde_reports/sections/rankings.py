@@ -14,10 +14,7 @@ from fbsde_reports.sections import cells
 
 def section(study: Study, problems: Problems) -> Section:
     heats = every_heat(problems)
-    mixed = {name for name, own in problems.items() if any(contest.heats[1:] for contest in own)}
-    kinds = grouped(
-        heats, lambda h: (h.instance.name, h.metric, h.budget if h.instance.name in mixed else None)
-    ).values()
+    kinds = grouped(heats, lambda heat: (heat.instance.name, heat.metric)).values()
     blocks: list[Block] = [Paragraph(_introduction(heats))] if heats else []
     return Section("Every method", [*blocks, *(_table(study, own) for own in kinds)])
 
@@ -27,7 +24,7 @@ def _introduction(heats: Sequence[Heat]) -> str:
     errors = [error for group in groups for error in group.scores("regret")]
     return (
         "Methods are ranked on one instance and at one budget. Each enters with one setting, and"
-        " its other settings follow without a rank; without a rival, they are all ranked."
+        " its other settings follow without a rank."
         f" {cells.interval_note(groups)}"
         + " A failed run counts as an infinite error." * any(group.failed for group in groups)
         + " A method has no rank if most of its runs are unscored: they finished without the score."
@@ -37,7 +34,6 @@ def _introduction(heats: Sequence[Heat]) -> str:
         + " ≈ 0 is rounding, below 10⁻¹⁰." * any(abs(error) < RESOLUTION for error in errors)
         + " A negative regret is the evaluator's own error, and ranks as zero."
         * any(error <= -RESOLUTION for error in errors)
-        + cells.euler_note(groups)
     )
 
 
@@ -71,8 +67,8 @@ def _table(study: Study, heats: list[Heat]) -> Table:
     ]
     over = METRICS.get(metric or "", "").capitalize()
     columns = [
-        Column("Instance", numeric=False),
-        *map(Column, ("Budget", "Reference")),
+        *(Column(heading, numeric=False) for heading in ("Instance", "Budget")),
+        Column("Reference"),
         *(Column(heading, numeric=False) for heading in ("Rank", "Method")),
         *(Column(heading, over) for heading in ("Median", "Low", "High")),
         *map(Column, ("Value", "Control error", "Value error", "Distance", "Time (s)", "Runs")),
@@ -82,7 +78,7 @@ def _table(study: Study, heats: list[Heat]) -> Table:
         f"Every method on {name}: medians over seeds.",
         cells.reference_note(groups),
         " Bold marks the first." * any(standing.rank == 1 for standing in standings),
-        " = marks a tie." * any(standing.tied for standing in standings),
+        " A rank with = is a tie." * any(standing.tied for standing in standings),
         " A rank in brackets has too few seeds to test." * any(s.provisional for s in standings),
         cells.marks_note(groups),
     ]

@@ -1,7 +1,7 @@
 """What went wrong, and all that it takes to run the grids again."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 
 from fbsde_reports.analysis.contests import Problems
 from fbsde_reports.analysis.settings import BUDGET_KEYS, grouped, show, symbol, varying_keys
@@ -15,43 +15,39 @@ _LONGEST_MESSAGE = 240
 
 
 def unfinished_section(study: Study, problems: Problems) -> Section:
-    counts: Counter[tuple[str, str, str, str]] = Counter()
+    counts: defaultdict[tuple[str, str, str], Counter[str]] = defaultdict(Counter)
     examples: dict[tuple[str, ...], str] = {}
     for group in study.groups:
-        for record in group.records:
-            if record.status != "ok":
-                names = record.status, group.instance.name, group.label
-                wording = re.sub(r"\[.*?\]|[-+\d.e]*\d", "", record.message)[
-                    : _LONGEST_MESSAGE // 2
-                ]
-                counts[*names, examples.setdefault((*names, wording), record.message)] += 1
+        problem = group.instance.name
+        for record in (record for record in group.records if record.status != "ok"):
+            wording = re.sub(r"\[.*?\]|[-+\d.e]*\d", "", record.message)[: _LONGEST_MESSAGE // 2]
+            message = examples.setdefault((record.status, problem, wording), record.message)
+            counts[record.status, problem, message][group.method] += 1
         if group.missing:
-            counts["missing", group.instance.name, group.solver, ""] += group.missing
+            counts["missing", problem, ""][group.solver] += group.missing
     for contest in (contest for problem in problems.values() for contest in problem):
         for group in contest.groups:
             if contest.metric and (count := group.unscored(contest.metric)):
                 lacking = "objective" if contest.metric == "gap" else METRICS[contest.metric]
-                key = "unscored", group.instance.name, group.label, f"finished, with no {lacking}"
-                counts[key] += count
+                key = "unscored", group.instance.name, f"finished, with no {lacking}"
+                counts[key][group.method] += count
     rows = [
         [
-            *map(Cell, texts),
-            Cell(str(count), count),
+            Cell(status),
+            Cell(problem),
+            Cell(", ".join(f"{count} of {method}" for method, count in runs.items())),
             Cell(shortened(message, _LONGEST_MESSAGE) or "–"),
         ]
-        for (*texts, message), count in sorted(counts.items())
+        for (status, problem, message), runs in sorted(counts.items())
     ]
-    columns = [
-        *(Column(heading, numeric=False) for heading in ("Status", "Problem", "Method")),
-        Column("Runs"),
-        Column("Message", numeric=False),
-    ]
+    columns = [Column(h, numeric=False) for h in ("Status", "Problem", "Runs", "Message")]
+    statuses = {status for status, _, _ in counts}
     caption = (
-        "Runs without a score. A skipped run is no failure: the solver does not apply to the"
-        " problem. A missing run is planned and has no record yet. One message stands for all that"
-        " begin alike, apart from their figures."
+        "Runs without a score. One message stands for all that begin alike."
+        + " A run is skipped if its solver does not apply to the problem." * ("skipped" in statuses)
+        + " A missing run is planned and has no record yet." * ("missing" in statuses)
     )
-    table = Table("unfinished", caption, columns, rows, stubs=2, banded=True)
+    table = Table("unfinished", caption, columns, rows, stubs=1, banded=True)
     return Section("Runs without a score", [table.without_empty_columns()] if rows else [])
 
 
@@ -65,7 +61,7 @@ def section(study: Study) -> Section:
             *_unspoken(study),
         ]
     for grid in study.results.grids:
-        blocks += [Listing(f"Command: {grid.title}", grid.command), Listing("Grid", grid.source)]
+        blocks += [Listing("Command", grid.command), Listing("Grid", grid.source)]
     return Section("How to reproduce", blocks)
 
 
@@ -93,6 +89,9 @@ def _environment(study: Study) -> Table:
 
 def _parameters(study: Study) -> Table:
     rows = []
+    variants = [group.variant for group in study.groups]
+    common = {key for key in variants[0].keys if variants[0].get(key) is not None}
+    common = common.difference(varying_keys(variants)) if study.solvers[1:] else set()
     for solver, groups in sorted(grouped(study.groups, lambda group: group.solver).items()):
         family = list(dict.fromkeys(group.variant for group in groups))
         varying, searched = varying_keys(family), study.names.searched[solver]
@@ -103,10 +102,11 @@ def _parameters(study: Study) -> Table:
             varied.append(f"{symbol(key)}={', '.join(values)}")
         fixed = {key for key, value in family[0].items if value is not None}.difference(varying)
         tuned = ", ".join(map(symbol, sorted(searched)))
-        texts = [solver, tuned, "; ".join(varied), family[0].describe(fixed - searched)]
+        texts = [solver, tuned, "; ".join(varied), family[0].describe(fixed - searched - common)]
         rows.append([Cell(text or "–") for text in texts])
     columns = [Column(heading, numeric=False) for heading in ("Solver", "Tuned", "Varied", "Fixed")]
     caption = "Parameters of the solvers. Those left unset are not listed."
+    caption += f" All have {variants[0].describe(common)}." * bool(common)
     return Table("parameters", caption, columns, rows).without_empty_columns()
 
 

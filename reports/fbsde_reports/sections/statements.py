@@ -8,9 +8,15 @@ from fbsde_reports.analysis.settings import Settings, show
 from fbsde_reports.analysis.study import Study
 from fbsde_reports.document import Block, Equation, Heading, Math, Paragraph, Section, Text
 
+_INTRODUCTION = (
+    "B is a Brownian motion, and the equations are solved by Euler's scheme with N steps. Each"
+    " problem has its own symbols: a κ or μ here is not the setting of a method."
+)
+
 
 def section(study: Study) -> Section:
-    blocks: list[Block] = []
+    is_stated = any(name in study.results.statements for name in study.instances)
+    blocks: list[Block] = [Paragraph(_INTRODUCTION)] if is_stated else []
     for name, instances in study.instances.items():
         statement = study.results.statements.get(name, Statement())
         blocks.append(Heading(name))

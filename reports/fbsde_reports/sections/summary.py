@@ -1,14 +1,13 @@
-"""Problems against methods: a row for each problem, and then one for each instance."""
+"""Problems against methods, with a row for each problem."""
 
 import math
 from collections.abc import Sequence
 
-from fbsde_reports.analysis import overview
-from fbsde_reports.analysis.contests import Heat, Problems
-from fbsde_reports.analysis.overview import Row, Tally, level
+from fbsde_reports.analysis.contests import Heat
+from fbsde_reports.analysis.overview import Row, Tally, level, main_comparisons
 from fbsde_reports.analysis.statistics import median
 from fbsde_reports.analysis.study import METRICS, Group, Study, reference
-from fbsde_reports.document import Cell, Column, Section, Strong, Table, Text
+from fbsde_reports.document import Cell, Column, Strong, Table, Text
 from fbsde_reports.rounding import error_cell, significant
 from fbsde_reports.sections import cells
 
@@ -18,7 +17,7 @@ _MEANINGS = {
     "gap": "The gap is how far a control's true value falls short of the best found.",
     "control_error": "The control error is the relative distance from the optimal control.",
     "value_error": "The value error is the distance of the value from the reference.",
-    "relative_error": "The relative (rel.) error is the value's, as a fraction of the reference.",
+    "relative_error": "The relative (rel.) error is that of the value, divided by the reference.",
     None: "A value has no reference, and is not ranked.",
 }
 
@@ -36,7 +35,8 @@ def summary_table(study: Study, rows: Sequence[Row]) -> Table:
         ]
         for row in rows
     ]
-    tallies = [Tally.of(method, heats) for method in study.methods]
+    counted = main_comparisons(study, heats)
+    tallies = [Tally.of(method, counted) for method in study.methods]
     totals = {
         "First or tied": [Cell(str(t), t.firsts) if t.heats else Cell() for t in tallies],
         "Failed runs": [_failures(groups) for groups in study.methods.values()],
@@ -62,11 +62,13 @@ def summary_table(study: Study, rows: Sequence[Row]) -> Table:
         ", and then over the problem's instances" * is_pooled,
         "; lower is better. " if any(row.metric for row in rows) else ". ",
         _meanings(rows),
-        " Under a figure is how often the method is first or tied; bold marks the most often."
+        " Under a score is how often the method is first or tied; bold marks the most often."
         if is_pooled and is_compared
         else " Bold marks the first, with any that tie." * is_compared,
-        " A figure in brackets covers only some of the instances." * is_partial,
-        cells.marks_note(_entrants(heats)),
+        " A score in brackets covers only some of the instances." * is_partial,
+        " The total of firsts takes each instance at the budget that most methods had."
+        * (len(counted) < sum(heat.is_comparison for heat in heats)),
+        cells.marks_note(entrants(heats)),
     ]
     table = Table("summary", caption, columns, body, totals=len(totals))
     hidden = [1] * (len(metrics) == 1) + [2] * (not has_references)
@@ -83,12 +85,12 @@ def _details(row: Row) -> tuple[str, ...]:
     )
 
 
-def _entrants(heats: Sequence[Heat]) -> list[Group]:
+def entrants(heats: Sequence[Heat]) -> list[Group]:
     return [standing.group for heat in heats for standing in heat.standings]
 
 
 def _meanings(rows: Sequence[Row]) -> str:
-    used = {row.metric for row in rows if any(g.finished for g in _entrants(row.heats))}
+    used = {row.metric for row in rows if any(g.finished for g in entrants(row.heats))}
     return " ".join(text for metric, text in _MEANINGS.items() if metric in used)
 
 
@@ -123,7 +125,7 @@ def _figure(groups: Sequence[Group], metric: str | None) -> Cell:
     return cells.gap_cell(middle) if metric == "gap" else error_cell(middle)
 
 
-def _decorated(heats: Sequence[Heat], method: str, is_best: bool) -> Cell:
+def score_cell(heats: Sequence[Heat], method: str, is_best: bool) -> Cell:
     if not (groups := [group for heat in heats for group in heat.of(method)]):
         return Cell()
     # An instance that defeats every method says nothing of their errors. Its failures are counted.
@@ -142,35 +144,6 @@ def _decorated(heats: Sequence[Heat], method: str, is_best: bool) -> Cell:
 def _pooled_cell(study: Study, row: Row, method: str) -> Cell:
     tally = Tally.of(method, row.heats)
     most = max(Tally.of(other, row.heats).firsts for other in study.methods)
-    cell = _decorated(row.heats, method, tally.firsts == most > 0)
+    cell = score_cell(row.heats, method, tally.firsts == most > 0)
     share = (str(tally),) * (len(row.heats) > 1 and bool(tally.heats))
     return Cell(cell.text, cell.value, share + cell.notes)
-
-
-def section(study: Study, problems: Problems) -> Section:
-    rows = overview.rows(problems)
-    if all(len(row.heats) == 1 for row in rows):
-        return Section("Every instance", [])
-    heats = [heat for row in rows for heat in row.heats]
-    body = [
-        [
-            Cell(heat.instance.name),
-            Cell(METRICS.get(heat.metric or "", "value")),
-            Cell(study.place(heat.instance) or "–"),
-            Cell(str(heat.budget) or "–"),
-            cells.reference_cell(heat.groups) if heat.metric != "gap" else Cell(),
-            *(_decorated([heat], method, heat.is_first(method)) for method in study.methods),
-        ]
-        for heat in heats
-    ]
-    columns = [Column(h, numeric=False) for h in ("Problem", "Score", "Instance", "Budget")]
-    columns += map(Column, ("Reference", *study.methods))
-    caption = [
-        "Every instance: each method's median score over seeds.",
-        " Bold marks the first, with any that tie." * any(heat.is_comparison for heat in heats),
-        cells.marks_note(_entrants(heats)),
-    ]
-    table = Table("instances", caption, columns, body, stubs=2, banded=True)
-    return Section(
-        "Every instance", [table.without_constant_columns("Score", "Budget", "Reference")]
-    )

@@ -17,6 +17,31 @@ def _failed(tuning: Tuning) -> int:
     return sum(trial.status in FAILURES for trial in tuning.trials)
 
 
+def unsearched(study: Study) -> list[str]:
+    """The methods of a tuned grid for which it had nothing to search."""
+    searched = {tuning.solver for tuning in study.results.tunings}
+    return [
+        method
+        for method, groups in study.methods.items()
+        if groups[0].solver not in searched
+        and any(record.stage == "final" for group in groups for record in group.records)
+    ]
+
+
+def _carried(study: Study) -> str:
+    ran = {group.instance for group in study.attempted}
+    carried = {
+        group.instance
+        for group in study.attempted
+        if (tuning := group.tuning)
+        and group.instance != Settings.of(tuning.problem, tuning.problem_parameters)
+    }
+    return (
+        f" On {len(carried)} of the {len(ran)} instances, the winners come from a search on another"
+        " instance of the problem, and may suit less well."
+    ) * bool(carried)
+
+
 def sentences(study: Study) -> str:
     if not (tunings := study.results.tunings):
         return ""
@@ -30,7 +55,8 @@ def sentences(study: Study) -> str:
     untuned = [method for method in study.methods if method not in tuned]
     unfinished = sum(len(tuning.trials) < tuning.planned for tuning in tunings)
     return (
-        f"A search has {each} trials, on seeds of their own, and its winner stands for the method."
+        f"A search tries {each} settings of a method, on seeds that are not reported, and the"
+        " winner of these trials stands for the method."
         f" Of {counted(made, 'trial')}, {sum(map(_failed, tunings))} failed."
         + (
             f" Of {counted(len(winners), 'winner')}, {sum(map(len, at_edge.values()))} lay at an"
@@ -38,6 +64,7 @@ def sentences(study: Study) -> str:
             if at_edge
             else " No winner lies at an edge of the values tried." * bool(winners)
         )
+        + _carried(study)
         + f" Searches that are not finished: {unfinished}." * bool(unfinished)
         + f" Not tuned: {listed(untuned)}." * bool(untuned)
         + f" The appendix “{_TITLE}” has the details."

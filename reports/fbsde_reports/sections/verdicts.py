@@ -4,17 +4,20 @@ import math
 from collections.abc import Sequence
 
 from fbsde_reports.analysis.contests import Heat
-from fbsde_reports.analysis.overview import Tally, level
+from fbsde_reports.analysis.overview import Tally, level, main_comparisons
 from fbsde_reports.analysis.settings import grouped
 from fbsde_reports.analysis.study import METRICS, Group, Study
 from fbsde_reports.document import Strong, Text, plain
 from fbsde_reports.rounding import RESOLUTION, counted, error_text, listed
 from fbsde_reports.sections.cells import objective_cell
 from fbsde_reports.sections.published_verdicts import (
+    against_kappa,
     against_published,
     published_method,
     some_problems,
 )
+
+_EQUAL = {"s": "in equal training time", "updates": "with equal numbers of updates"}
 
 
 def verdict(study: Study, heats: Sequence[Heat]) -> Text:
@@ -22,7 +25,7 @@ def verdict(study: Study, heats: Sequence[Heat]) -> Text:
         return "No run has been made, so there is nothing to compare."
     if not any(group.finished for group in study.attempted):
         return "Nothing can be compared, because every run failed."
-    compared = [heat for heat in heats if heat.is_comparison]
+    compared = main_comparisons(study, heats)
     tallies = [Tally.of(method, compared) for method in study.methods]
     tallies = sorted((t for t in tallies if t.heats), key=lambda t: (-t.firsts, len(t.heats)))
     sentences: list[Text] = []
@@ -35,7 +38,9 @@ def verdict(study: Study, heats: Sequence[Heat]) -> Text:
     else:
         sentences += [_why_unranked(study, heats), _accuracy(study, heats)]
     if not study.newcomers and (replication := against_published(study)):
-        sentences.insert(0, replication)
+        # Among the paper's own experiments, its claim about κ matters more than a second contest.
+        kappa = against_kappa(study) if len(compared) <= 2 else ""
+        sentences = [replication, kappa, *sentences[: 1 if kappa else 2]]
     elif not study.newcomers:
         sentences.append(published_method(study, heats, plain(sentences[0])))
     return [[" " * bool(index), text] for index, text in enumerate(filter(None, sentences))]
@@ -44,6 +49,11 @@ def verdict(study: Study, heats: Sequence[Heat]) -> Text:
 def _occasions(count: int, heats: Sequence[Heat]) -> str:
     is_one_each = len({heat.instance for heat in heats}) == len(heats)
     return counted(count, "instance" if is_one_each else "comparison")
+
+
+def _terms(heats: Sequence[Heat]) -> str:
+    units = {heat.budget.unit for heat in heats}
+    return _EQUAL.get(units.pop() if len(units) == 1 else "", "at equal budgets")
 
 
 def _place(study: Study, heat: Heat) -> str:
@@ -79,11 +89,11 @@ def _leaders(study: Study, compared: Sequence[Heat], tallies: Sequence[Tally]) -
     if leaders[1:]:
         opening: Text = [
             Strong("No one method leads"),
-            f": at equal budgets, {first.method} is{counts}",
+            f": {_terms(compared)}, {first.method} is{counts}",
         ]
         beaten = next((tally for tally in leaders if tally.losses), first)
         return [opening, _losses(study, beaten, beaten.method, compared)]
-    opening = [Strong(f"{first.method} is best most often"), f": at equal budgets it is{counts}"]
+    opening = [Strong(f"{first.method} is best most often"), f": {_terms(compared)} it is{counts}"]
     return [opening, _losses(study, first, "It", compared)]
 
 
@@ -101,7 +111,7 @@ def _newcomer(study: Study, tallies: Sequence[Tally]) -> list[Text]:
     rivals = sorted((tally for tally in rivals if tally.heats), key=lambda tally: -tally.firsts)
     opening: Text = [
         Strong(f"{first.method} is first or tied {_lead(first, first.heats)}"),
-        f" at equal budgets, {_others(rivals)}{_untested(first.heats)}.",
+        f" {_terms(first.heats)}, {_others(rivals)}{_untested(first.heats)}.",
     ]
     return [opening, _losses(study, first, "It", first.heats), failures]
 
