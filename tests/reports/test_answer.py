@@ -211,7 +211,7 @@ def test_wins_in_a_side_contest_stay_out_of_the_totals_but_in_the_table():
 
 def test_equal_budgets_come_with_the_times_that_were_measured():
     records = seeds("a", LOW, seconds=16.0) + seeds("b", HIGH, seconds=4.0)
-    assert "up to 4.00 times as long as the fastest" in first_screen(records)[0]
+    assert "at most 4.0 times as long as another" in first_screen(records)[0]
 
 
 def test_two_frameworks_meet_at_the_same_kappa():

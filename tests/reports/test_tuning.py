@@ -6,11 +6,13 @@ import pytest
 
 from fbsde_bench.records import Results, Tuning
 from fbsde_reports.analysis.contests import contests
+from fbsde_reports.analysis.settings import show
 from fbsde_reports.document import Equation, plain
-from fbsde_reports.sections import progress, statements, sweeps, tuning
+from fbsde_reports.sections import progress, reproduce, statements, sweeps, tuning
 from tests.reports.reading import built, column, first_screen, grid, prose, rows, study_of, tables
 from tests.reports.synthetic import (
     CONTROLLED,
+    GRID,
     SIZES,
     STATEMENT,
     run,
@@ -99,6 +101,20 @@ def test_the_appendix_has_the_spaces_the_trials_and_the_winners():
     assert ["penalty", "μ", "1 to 1000"] in rows(spaces)
     assert column(winners, "Winner") == ["μ=31.4, activation=tanh, lr=0.0123 (edge)"]
     assert "Trials: 3. Failed: 1." in plain(winners.caption)
+
+
+def test_a_searched_kappa_is_a_decimal_and_a_typed_one_a_fraction():
+    assert [show("kappa", k, 3) for k in (0.474, 0.25, 1 / 49, 7 / 3)] == [
+        "0.474", "1/4", "1/49", "7/3",
+    ]  # fmt: skip
+
+
+def test_how_to_reproduce_has_a_grid_once_and_only_the_budget_in_force():
+    grids = [GRID, GRID.model_copy(update={"command": "again"})]
+    study = study_of([run(settings={"updates": 2000, "seconds": 6})], grids=grids)
+    _, parameters, commands, source = reproduce.section(study).blocks
+    assert rows(parameters) == [["penalty", "seconds=6"]]
+    assert (commands.text, source.text) == (GRID.command + "\nagain", GRID.source)
 
 
 def test_a_search_in_which_nothing_worked_is_on_the_first_screen():

@@ -88,7 +88,8 @@ def show(key: str, value: Value, digits: int | None = None) -> str:
         return "on" if value else "off"
     if key == "kappa" and isinstance(value, float):
         fraction = Fraction(value).limit_denominator(1000)
-        if float(fraction) == value and (value < 1 or len(repr(value)) > 6):
+        # 1/4 and 7/3 are typed as fractions, and a searched 0.474 is not.
+        if float(fraction) == value and (fraction.numerator == 1 or len(repr(value)) > 6):
             return str(fraction)
     if digits and isinstance(value, float):
         return f"{float(f'{value:.{digits}g}'):g}"

@@ -157,10 +157,10 @@ def _time_taken(compared: Sequence[Heat]) -> str:
         ratios += [max(times) / min(times)] if times[1:] else []
     if not ratios:
         return ""
-    return (
-        f" At the same budget, the slowest method on an instance trained up to {max(ratios):.2f}"
-        " times as long as the fastest."
-    )
+    worst = max(ratios)
+    excess = max(worst - 1, 0.01)
+    longer = f"{excess:.0%} longer than" if worst < 2 else f"{worst:.1f} times as long as"
+    return f" At the same budget, a method trained at most {longer} another on its instance."
 
 
 def _calibration(study: Study) -> str:

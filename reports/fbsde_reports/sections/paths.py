@@ -15,7 +15,7 @@ _MOST_BLOCKS = 3
 
 
 def section(study: Study, problems: Problems) -> Section:
-    figures = []
+    figures: list[Figure] = []
     for contest in map(headline, problems.values()):
         sampled = {
             group: samples
@@ -24,8 +24,9 @@ def section(study: Study, problems: Problems) -> Section:
         }
         if sampled:
             controls = _controls(study, contest, sampled)
+            has_paths = not figures or not controls or not are_many(problems)
             figures += [controls] if controls else []
-            if not controls or not are_many(problems):
+            if has_paths:
                 figures.append(_paths(study, *next(iter(sampled.items()))))
     return Section("Controls and paths", figures)
 

@@ -4,7 +4,14 @@ import re
 from collections import Counter, defaultdict
 
 from fbsde_reports.analysis.contests import Problems
-from fbsde_reports.analysis.settings import BUDGET_KEYS, grouped, show, symbol, varying_keys
+from fbsde_reports.analysis.settings import (
+    BUDGET_KEYS,
+    Settings,
+    grouped,
+    show,
+    symbol,
+    varying_keys,
+)
 from fbsde_reports.analysis.study import METRICS, Study, machine_of
 from fbsde_reports.document import Block, Cell, Column, Listing, Section, Table
 from fbsde_reports.rounding import listed
@@ -60,8 +67,9 @@ def section(study: Study) -> Section:
             _parameters(study),
             *_unspoken(study),
         ]
-    for grid in study.results.grids:
-        blocks += [Listing("Command", grid.command), Listing("Grid", grid.source)]
+    for source, grids in grouped(study.results.grids, lambda grid: grid.source).items():
+        commands = "\n".join(grid.command for grid in grids)
+        blocks += [Listing("Command", commands), Listing("Grid", source)]
     return Section("How to reproduce", blocks)
 
 
@@ -87,13 +95,18 @@ def _environment(study: Study) -> Table:
     return Table("environment", caption, columns, rows, stubs=1).without_constant_columns("Runs")
 
 
+def _in_force(variant: Settings) -> Settings:
+    """A budget of seconds takes the place of that of updates."""
+    return variant if variant.get("seconds") is None else variant.without(["updates"])
+
+
 def _parameters(study: Study) -> Table:
     rows = []
-    variants = [group.variant for group in study.groups]
+    variants = [_in_force(group.variant) for group in study.groups]
     common = {key for key in variants[0].keys if variants[0].get(key) is not None}
     common = common.difference(varying_keys(variants)) if study.solvers[1:] else set()
     for solver, groups in sorted(grouped(study.groups, lambda group: group.solver).items()):
-        family = list(dict.fromkeys(group.variant for group in groups))
+        family = list(dict.fromkeys(_in_force(group.variant) for group in groups))
         varying, searched = varying_keys(family), study.names.searched[solver]
         varied = []
         for key in (key for key in varying if key not in searched):

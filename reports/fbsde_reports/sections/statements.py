@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 from fbsde_bench.statement import Statement
-from fbsde_reports.analysis.settings import Settings, show
+from fbsde_reports.analysis.settings import Settings, grouped, show
 from fbsde_reports.analysis.study import Study
 from fbsde_reports.document import Block, Equation, Heading, Math, Paragraph, Section, Text
 
@@ -15,9 +15,10 @@ _INTRODUCTION = (
 
 
 def section(study: Study) -> Section:
-    is_stated = any(name in study.results.statements for name in study.instances)
+    ran = grouped((g.instance for g in study.groups if g.records), lambda instance: instance.name)
+    is_stated = any(name in study.results.statements for name in ran)
     blocks: list[Block] = [Paragraph(_INTRODUCTION)] if is_stated else []
-    for name, instances in study.instances.items():
+    for name, instances in ran.items():
         statement = study.results.statements.get(name, Statement())
         blocks.append(Heading(name))
         blocks += [Paragraph(_with_mathematics(statement.summary))] * bool(statement.summary)
