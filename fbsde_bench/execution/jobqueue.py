@@ -1,13 +1,16 @@
 """A cluster file: dask-jobqueue settings for SLURM or PBS."""
 
+import importlib
 import os
 import re
 import shlex
+import signal
 import sys
 import tempfile
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from fbsde_bench.catalog.names import find_name, fold, unknown
@@ -54,8 +57,8 @@ class JobQueue:
             return self.script(address, "job1", folder, log_directory=other).replace(other, logs)
 
     def script(self, address: str, name: str, folder: Path, **changes: Any) -> str:
-        import dask_jobqueue
-
+        # Importing it also gives Dask's configuration the defaults that `_setting` reads.
+        dask_jobqueue = _import_jobqueue()
         arguments = [*_NO_WORKER_DASHBOARD, *self.options.get("worker_extra_args", [])]
         if not (self._setting("interface") or _ADDRESS_FLAGS.search(str(arguments))):
             # Dask's worker would listen on every interface; the node finds the one that is needed.
@@ -84,6 +87,15 @@ class JobQueue:
         pattern = r"^#(?:SBATCH +(?:-t *|--time[= ])|PBS .*\bwalltime=)([^\s,]+)"
         asked = re.findall(pattern, self.job_script(), re.MULTILINE)
         return self.system.seconds(asked[-1]) if asked else None
+
+
+def _import_jobqueue() -> ModuleType:
+    """Its import makes Ctrl-C end the program with exit code 0, as if all runs were done."""
+    before = signal.getsignal(signal.SIGINT)
+    module = importlib.import_module("dask_jobqueue")
+    if signal.getsignal(signal.SIGINT) != before:
+        signal.signal(signal.SIGINT, before)
+    return module
 
 
 def require_dask(*modules: str) -> None:
