@@ -4,6 +4,7 @@ from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field
 
 from fbsde_bench.api import Policy, Problem, Session, Solver, System
+from fbsde_bench.overtime import overran
 from fbsde_bench.records import Cost, Samples, Scores, Status
 from fbsde_bench.scoring.blind_spots import blind_spots
 from fbsde_bench.scoring.curve import Curve, milestones
@@ -17,7 +18,6 @@ from fbsde_bench.scoring.stopwatch import stopwatch_for
 
 # The share of the budget in which a policy that is NaN everywhere may still come back.
 _GRACE = 0.1
-_MOST_OVERTIME, _LEAST_OVERTIME_SECONDS = 0.15, 0.2
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ class _Run:
         budget, used = self._solver.seconds, self._train_seconds
         if budget is None or not isinstance(self._pacer, TimedPacer):
             return []
-        if used - budget <= max(_MOST_OVERTIME * budget, _LEAST_OVERTIME_SECONDS):
+        if not overran(budget, used):
             return []
         return [
             f"It trained for {used:.3g} s on a budget of {budget:g} s, which is unfair to other "

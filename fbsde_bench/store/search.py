@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any
 
 from fbsde_bench.catalog.space import Dimension
+from fbsde_bench.overtime import overran
 from fbsde_bench.records import Record, RunSpec, Tuning
 from fbsde_bench.store.identity import canonical, run_id, short_hash, sides
 
@@ -17,8 +18,6 @@ FindRecord = Callable[[str], Record | None]
 # Of a control, only what the harness finds by itself: a solver may claim any value.
 _WITH_CONTROL = ("regret", "control_error", "objective")
 _WITHOUT_CONTROL = ("value_error", "residual")
-# As for the warning that such a run gets.
-_MOST_OVERTIME, _LEAST_OVERTIME_SECONDS = 0.15, 0.2
 
 
 def _ranking_score(records: Sequence[Record], controlled: bool) -> str:
@@ -40,7 +39,7 @@ def _is_overtime(record: Record) -> bool:
     budget, used = record.spec.solver_parameters.get("seconds"), record.cost.train_seconds
     if not isinstance(budget, int | float) or used is None:
         return False
-    return used - budget > max(_MOST_OVERTIME * budget, _LEAST_OVERTIME_SECONDS)
+    return overran(budget, used)
 
 
 @dataclass(frozen=True, eq=False)
