@@ -9,8 +9,6 @@ from pydantic import Field
 from fbsde_bench.api import NetworkSolver, Policy, Range, Session, System
 
 _EXPLORING_SHARE = 0.8
-# An actor whose gradient does not wait on the critic may go as fast as the critic.
-_FREE_PACE = 4
 
 
 class ActorCritic(NetworkSolver):
@@ -45,7 +43,7 @@ class ActorCritic(NetworkSolver):
             xp, learner = game.xp, Learner(game, session.rng, self.explore)
             costs = Weights(learner.cost_start, self.follower_optimizer)
             costs.clips = True
-            game.steady(game.networks.leader_pace if learner.follows_critic else _FREE_PACE)
+            game.steady(learner.pace)
             everywhere = xp.asarray(np.ones((system.steps, self.batch, 1)))
             example = (costs.values, game.example_noise(), everywhere, xp.asarray([0.9, 0.8]))
             directions = game.prepare(learner.gradients, *example)

@@ -29,6 +29,13 @@ def driver_reads_z(xp: Namespace, system: System) -> bool:
     return bool(system.driver(xp, t, x, y, z.requires_grad_(), u).requires_grad)
 
 
+def diffusion_echoes(xp: Namespace, system: System) -> bool:
+    """Whether σ reads both u and z, so that what a control does to z comes back through σ."""
+    t, x, y, z, u = _start(xp, system)
+    moving = [(z.clone().requires_grad_(), u), (z, u.clone().requires_grad_())]
+    return all(system.diffusion(xp, t, x, y, *pair).requires_grad for pair in moving)
+
+
 def jacobians(function: Callable[..., Tensor], rows: int, *inputs: Tensor) -> Sequence[Tensor]:
     """Of a function `(N, M, rows)` that treats each path alone: `(N, M, rows, ...)` each."""
     by_row = [

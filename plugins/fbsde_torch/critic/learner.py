@@ -14,8 +14,19 @@ from fbsde_torch.critic.costs import joined, with_costs_in_y
 from fbsde_torch.critic.exploration import instability
 from fbsde_torch.critic.fit import Estimates, critic_loss, errors_ahead
 from fbsde_torch.game import Game
-from fbsde_torch.sensitivity import can_tilt, driver_reads_z, following_sigma, has_costs
+from fbsde_torch.sensitivity import (
+    can_tilt,
+    diffusion_echoes,
+    driver_reads_z,
+    following_sigma,
+    has_costs,
+)
 from fbsde_torch.walk import Walk, times_noise, walk
+
+# An actor whose gradient does not wait on the critic may go as fast as the critic.
+_FREE_PACE = 4.0
+# Any faster, it oscillates with a critic whose z it moves, and which moves σ in turn.
+_ECHO_PACE = 0.4
 
 
 class Learner:
@@ -24,7 +35,7 @@ class Learner:
     Attributes:
         cost_start: The first weights of those last networks; empty if there is no f or h.
         explores: Whether some paths should start behind barriers.
-        follows_critic: Whether the actor's gradient has a mean that depends on the critic.
+        pace: The factor on the actor's default rate.
     """
 
     def __init__(self, game: Game, rng: np.random.Generator, may_explore: bool) -> None:
@@ -44,7 +55,11 @@ class Learner:
             self.cost_start = xp.asarray(self._cost_networks.initial_weights(rng)[1])
             system, self._y_scale = with_costs_in_y(system), np.append(self._y_scale, scale)
         self._system, rate = system, 0.0
-        self.follows_critic = system.coupled or system.m > 1 or driver_reads_z(xp, system)
+        self.pace = networks.leader_pace
+        if not (system.coupled or system.m > 1 or driver_reads_z(xp, system)):
+            self.pace = _FREE_PACE
+        elif diffusion_echoes(xp, system):
+            self.pace *= _ECHO_PACE
         # Only with one y is the best control the same wherever a path has started.
         if may_explore and system.k and system.m == 1:
             policy = self._policy(game.leader.values, game.follower.values, self.cost_start)
