@@ -62,6 +62,10 @@ def test_the_site_is_read_and_searched_offline(site):
         page.locator(".md-search__input").press_sequentially("tilt")
         page.locator('.md-search-result a[href*="methods.html"]').first.wait_for()
         page.set_viewport_size({"width": 360, "height": 740})
+        # The theme's open search is wider than the screen while it moves into its new place.
+        page.wait_for_function("document.getAnimations().length === 0")
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+        page.reload()
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
     assert trouble == []
 

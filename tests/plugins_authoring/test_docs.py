@@ -83,7 +83,8 @@ def test_add_a_problem(tmp_path):
 
     assert "8 passed, 0 failed" in printed["fbsde-bench check my-market -p dim=3"]
     assert printed[run].count("my-market") == 4
-    assert re.search(r"^status +ok$.*^regret ", list(printed.values())[-1], re.M | re.S)
+    (solved,) = [text for line, text in printed.items() if " solve inventory " in line]
+    assert re.search(r"^status +ok$.*^regret ", solved, re.M | re.S)
 
 
 def test_from_equations_to_a_control(tmp_path):
