@@ -1,10 +1,14 @@
 """A sound problem for the tests to spoil, and the built-in plugins."""
 
+from functools import partial
 from importlib import metadata
+from unittest.mock import patch
 
 import numpy as np
 
 from fbsde_bench.api import Free, Problem, Reference, Structure
+from fbsde_bench.checks.easy import Easy
+from fbsde_bench.checks.solver import solver_findings
 
 
 class Sound(Problem):
@@ -53,3 +57,9 @@ def built_in(kind):
 
 def failures(findings):
     return {finding.topic: finding.detail for finding in findings if finding.verdict == "FAIL"}
+
+
+def findings_on_two_steps(solver):
+    """The checks compile a solver four times, and XLA's time grows with the number of steps."""
+    with patch("fbsde_bench.checks.solver.Easy", partial(Easy, steps=2)):
+        return solver_findings(solver)

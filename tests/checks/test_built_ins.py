@@ -11,8 +11,7 @@ from fbsde_bench.checks.solver import solver_findings
 from fbsde_bench.isolation.process import call_in_child
 from fbsde_bench.runner.checking import reference_findings
 from tests import on_jax
-from tests.checks.support import built_in, failures, spoilt
-from tests.solvers.support import QUICK_XLA
+from tests.checks.support import built_in, failures, findings_on_two_steps, spoilt
 
 quick_compiler = on_jax.quick_compiler
 
@@ -21,7 +20,6 @@ PROBLEMS = {
     for name, cls in built_in("problem").items()
     for label, parameters in (("", {}), (" at dim = 1", {"dim": 1}))
 } | {form: Easy(form=form) for form in ("recursive", "classical", "uncontrolled")}
-
 # Drifts that are sound on NumPy and not in a framework, with the words of the fault.
 NUMPY_ONLY = {
     "is cut": lambda self, xp, t, x, y, z, u: u + np.sin(x),
@@ -53,14 +51,16 @@ def test_every_problem_passes_in_a_framework_and_numpy_only_code_does_not(backen
 
 
 @pytest.mark.parametrize("name", built_in("solver"))
-def test_every_solver_passes(name, monkeypatch, request):
+def test_every_solver_passes(name, request):
     # The default budget of dbdp is made for hundreds of time steps.
     solver = built_in("solver")[name](**{"updates": 1000} if name == "dbdp" else {})
-    if on_tensorflow := name.endswith("-tf"):
-        monkeypatch.setenv("XLA_FLAGS", QUICK_XLA)
     if name.endswith("-jax"):
         request.getfixturevalue("quick_compiler")
         request.addfinalizer(lambda: on_jax.jax.config.update("jax_enable_x64", False))
-    findings = call_in_child(solver_findings, solver) if on_tensorflow else solver_findings(solver)
+    if name.endswith("-tf"):
+        request.getfixturevalue("quick_xla")
+        findings = call_in_child(findings_on_two_steps, solver)
+    else:
+        findings = solver_findings(solver)
     controls = "note" if name in ("dbdp", "deep-bsde") else "ok"
     assert [finding.verdict for finding in findings] == ["ok", controls, *["ok"] * 3], findings

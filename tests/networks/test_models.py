@@ -191,5 +191,5 @@ def test_a_file_can_call_nothing_but_the_listed_operations(step, tmp_path):
         fb.load_policy(tmp_path / "bad.npz")
 
 
-def test_a_keras_model_is_trained_scored_and_stored(tmp_path):
+def test_a_keras_model_is_trained_scored_and_stored(tmp_path, quick_xla):
     call_in_child(keras_side.check_all, tmp_path)

@@ -8,10 +8,10 @@ from click.testing import CliRunner
 
 import fbsde_bench
 from fbsde_bench.api import Session, System
-from fbsde_bench.checks.solver import solver_findings
 from fbsde_bench.cli import cli
 from fbsde_bench.isolation.process import call_in_child
 from fbsde_torch.penalty import Penalty
+from tests.checks.support import findings_on_two_steps
 from tests.plugins_authoring.support import Shell
 from tests.samples import built_in
 
@@ -58,10 +58,10 @@ def test_the_torch_solver_is_the_built_in_penalty_method_to_the_last_digit(new, 
 
 
 def check_package(folder):
-    return solver_findings(entry_class(folder)(updates=600, depth=1))
+    return findings_on_two_steps(entry_class(folder)(updates=600, depth=1))
 
 
-def test_the_tensorflow_solver_passes_the_checks(new, tmp_path):
+def test_the_tensorflow_solver_passes_the_checks(new, tmp_path, quick_xla):
     assert new("solver", "on-keras", "--framework", "tf").exit_code == 0
     findings = call_in_child(check_package, tmp_path / "on-keras")
     assert [finding.verdict for finding in findings] == ["ok"] * 5, findings

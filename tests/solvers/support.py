@@ -20,11 +20,6 @@ PARITY_CASES = {
     "no-y": (built_in("classical-lq", dim=2, steps=3), {}),
 }
 SMALL = {"dtype": "float64", "batch": 6, "updates": 12}
-# XLA then compiles the same graphs in under half the time, and runs them more slowly.
-QUICK_XLA = (
-    "--xla_backend_optimization_level=0 --xla_llvm_disable_expensive_passes=true "
-    "--xla_backend_extra_options=xla_cpu_disable_new_fusion_emitters="
-)
 
 
 def trained_outputs(problem, solver, seed):

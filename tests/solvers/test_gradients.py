@@ -13,7 +13,7 @@ from fbsde_torch.game import Follower, Game
 from fbsde_torch.gradients import gradients
 from fbsde_torch.hypergradient import adjoint_hypergradient, learned_hypergradient
 from tests.samples import General, Scalar, built_in
-from tests.solvers.support import PARITY_CASES, QUICK_XLA, SMALL, lively_inputs, trained_outputs
+from tests.solvers.support import PARITY_CASES, SMALL, lively_inputs, trained_outputs
 
 
 def set_up(problem, coupled=None, **settings):
@@ -82,8 +82,7 @@ def test_tuned_path_has_the_loss_and_gradients_of_the_general_loop(problem, batc
     np.testing.assert_allclose(first, general["follower_gradient"], atol=1e-10, rtol=0)
 
 
-def test_torch_and_tensorflow_agree(tmp_path, pytestconfig, monkeypatch):
-    monkeypatch.setenv("XLA_FLAGS", QUICK_XLA)
+def test_torch_and_tensorflow_agree(tmp_path, pytestconfig, quick_xla):
     command = [sys.executable, "-m", "tests.solvers.tensorflow_side", tmp_path / "tf.npz"]
     subprocess.run(command, check=True, cwd=pytestconfig.rootpath)
     theirs = np.load(tmp_path / "tf.npz")
