@@ -13,7 +13,7 @@ from fbsde_bench.planning.plan import plan_grid
 from fbsde_bench.planning.tuning import decided
 from fbsde_bench.runner.ranking import SHIPPED_IN
 from fbsde_bench.store.folder import Store
-from fbsde_bench.store.identity import contest_of, instance_of
+from fbsde_bench.store.identity import instance_of, run_id
 from fbsde_bench.store.shipped import Shipped
 from fbsde_bench.store.survey import load_results
 
@@ -61,14 +61,12 @@ def test_compare_holds_the_standard_suite_and_gives_each_instance_one_budget():
 
 
 @pytest.mark.usefixtures("quick_planning")
-def test_the_shipped_results_have_the_terms_of_the_standard_grid():
-    shipped = Shipped.read(SHIPPED_IN)
-    if shipped is None:
-        pytest.skip("no results are packed")
-
-    def terms(specs):
-        return {(contest_of(spec), spec.solver_parameters["seconds"], spec.seed) for spec in specs}
-
-    plan = plan_grid("standard")
-    planned = [run.spec for run in (*plan.runs, *(final.stand_in for final in plan.finals))]
-    assert terms(record.spec for record in shipped.records) == terms(planned)
+def test_the_shipped_results_are_exactly_the_runs_of_the_standard_grid():
+    """If this fails, refresh them as docs/tuning.md says."""
+    shipped, plan = Shipped.read(SHIPPED_IN), plan_grid("standard")
+    assert shipped is not None and shipped.calibration is None
+    records = {run_id(record.spec): record for record in shipped.records}
+    planned = [*plan.runs, *decided(plan.finals, records.get)]
+    assert {key: each.stage for key, each in records.items()} == {r.id: r.stage for r in planned}
+    searches = [search.trial_ids for search in shipped.plan.searches()]
+    assert sorted(searches) == sorted(search.trial_ids for search in plan.searches())

@@ -19,6 +19,7 @@ def test_a_wheel_works_outside_the_checkout(tmp_path):
     (wheel,) = tmp_path.glob("*.whl")
     with zipfile.ZipFile(wheel) as archive:
         assert {f"{package}/py.typed" for package in PACKAGES} <= set(archive.namelist())
+        assert "fbsde_bench/grids/shipped.json.gz" in archive.namelist()
     shell.install(wheel, "--no-deps")
     where = shell.python("-c", f"for name in {PACKAGES}: print(__import__(name).__file__)")
     assert [line.startswith(str(shell.site)) for line in where.splitlines()] == [True] * 6
