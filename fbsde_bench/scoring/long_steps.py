@@ -25,7 +25,7 @@ def long_steps(system: System, paths: Paths, noise: Array, y_scale: Array) -> li
     return [
         f"The time steps are too long for the {coefficient}: {name} is {length:.2g} and should be "
         f"well under 1, or the {system.steps}-step problem is far from the continuous one; raise "
-        f"steps to about {np.ceil(system.steps * (length / _SHORT_STEP) ** power):.0f}."
+        f"steps to about {np.ceil(system.steps * (length / _SHORT_STEP) ** power):.4g}."
         for coefficient, name, length, power in lengths
         if _LONGEST_STEP[coefficient] < length < np.inf
     ]

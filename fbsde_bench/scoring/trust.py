@@ -40,15 +40,19 @@ class Trust:
         self._hidden = 1 / max(min(self._amplification, 1), np.finfo(float).eps)
 
     def refuse_explosion(self, start: float | None) -> None:
-        """Raise `Diverged` if the residual is a million times what training began with.
+        """Raise `Diverged` if the residual is far above what training began with.
 
         A control that runs away takes the size of y with it, which would excuse any residual.
         """
-        residual = np.square(self._claims.mismatch).sum(axis=-1).mean()
-        if start is None or residual <= _EXPLOSION * start:
+        claims = self._claims
+        residual = np.square(claims.mismatch).sum(axis=-1).mean()
+        # A good control may make y far larger than usual, but then y fits its equation.
+        fits = residual < np.sum(np.square(_GARBAGE_BESIDE_OWN_Y * claims.own_y_size))
+        growth = _EXPLOSION if fits else _GARBAGE**2
+        if start is None or residual <= growth * start:
             return
         usual = np.sum(ordinary_y_size(self._system, self._noise) ** 2)
-        if 0 < _EXPLOSION * max(start, usual) < residual:
+        if 0 < growth * max(start, usual) < residual:
             cause = f"the residual has grown from {start:.2g} to {residual:.2g}"
             raise Diverged(cause, self._instability, runaway=True)
 

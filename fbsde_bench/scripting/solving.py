@@ -16,7 +16,6 @@ from fbsde_bench.records import Cost, Scores, Status
 from fbsde_bench.scoring import train
 from fbsde_bench.scoring.judge import Verdict, verdict_on_any
 from fbsde_bench.scoring.objective import Estimate, difference
-from fbsde_bench.scoring.policies import easy_to_call, on_arrays
 from fbsde_bench.scoring.sizes import pilot_policy
 from fbsde_bench.scripting.arguments import (
     fitting,
@@ -25,6 +24,7 @@ from fbsde_bench.scripting.arguments import (
     sound_problem,
     whole_number,
 )
+from fbsde_bench.scripting.calling import easy_to_call, on_arrays
 
 if TYPE_CHECKING:
     import pandas as pd

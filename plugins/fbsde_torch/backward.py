@@ -22,7 +22,7 @@ def one_step_gradient(game: Game, variant: int, at_end: bool) -> TensorFunction:
         u = x[:, :0]
         point = (t, x, xp.zeros((len(x), system.m)), xp.zeros((len(x), system.m, system.d)), u)
         sigma = system.diffusion(xp, *point)
-        next_x = x + system.drift(xp, *point) * system.dt + shock(xp, system, point, noise)
+        next_x = x + system.drift(xp, *point) * system.dt + shock(system, sigma, noise)
         later = networks.bind(xp, leader, ahead).y
         assert later is not None
         target = system.terminal(xp, next_x) if at_end else later(next_t, next_x)

@@ -61,15 +61,15 @@ def walk(
         if reads_both and not policy.y:
             y = y - system.driver(xp, *point).detach() * system.dt + times_noise(z, increment)
         rows.append((x, u, increment))
-        x = x + system.drift(xp, *point) * system.dt + shock(xp, system, point, increment)
+        centre = x + system.drift(xp, *point) * system.dt
+        x = centre + shock(system, system.diffusion(xp, *point), increment)
         x = x if trace == 1 else torch.lerp(x.detach(), x, trace)
     states, controls, increments = zip(*rows, strict=True)
     return Walk(t, torch.stack([*states, x]), torch.stack(controls), torch.stack(increments))
 
 
-def shock(xp: Namespace, system: System, point: tuple[Tensor, ...], increment: Tensor) -> Tensor:
+def shock(system: System, sigma: Tensor, increment: Tensor) -> Tensor:
     """σΔB."""
-    sigma: Tensor = system.diffusion(xp, *point)
     return sigma * increment if system.diagonal else times_noise(sigma, increment)
 
 

@@ -26,6 +26,16 @@ CHEN_EPSTEIN = """@article{chen2002ambiguity,
   year = {2002}
 }"""
 
+DUFFIE_EPSTEIN = """@article{duffie1992stochastic,
+  author = {Duffie, Darrell and Epstein, Larry G.},
+  title = {Stochastic differential utility},
+  journal = {Econometrica},
+  volume = {60},
+  number = {2},
+  pages = {353--394},
+  year = {1992}
+}"""
+
 LIM_ZHOU = """@article{lim2001backward,
   author = {Lim, Andrew E. B. and Zhou, Xun Yu},
   title = {Linear-quadratic control of backward stochastic differential equations},

@@ -15,7 +15,7 @@ from fbsde_bench.api import (
     Statement,
     Structure,
 )
-from fbsde_problems.citations import CHEN_EPSTEIN
+from fbsde_problems.citations import CHEN_EPSTEIN, DUFFIE_EPSTEIN
 
 # The driver is defined for (1 − γ)y > 0 only, and |z| has no derivative at zero.
 _SMALLEST_UTILITY = 1e-4
@@ -42,7 +42,7 @@ class EpsteinZin(Problem):
     the stock. The regret sees both.
     """
 
-    citation: ClassVar[str] = CHEN_EPSTEIN
+    citation: ClassVar[str] = f"{DUFFIE_EPSTEIN}\n\n{CHEN_EPSTEIN}"
 
     dim: int = Field(1, description="Number of stocks")
     gamma: float = Field(2, gt=0, description="Relative risk aversion; not 1")

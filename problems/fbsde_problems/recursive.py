@@ -119,33 +119,11 @@ class RecursiveLinear(_Recursive):
         return self._discounted()
 
     def statement(self) -> Statement:
-        return Statement(
-            summary=(
-                r"An investor splits wealth $x$ between a bond, with the weight $\pi_0$, and $d$ "
-                "stocks, and consumes at the rate $c$. The utility $y$ is recursive, with a "
-                "linear driver. At the default wealth the terminal utility is next to nothing, "
-                "so $c = 1/2$ is optimal with any portfolio. The problem tests whether a solver "
-                "finds that one constant precisely."
-            ),
-            equations=(
-                r"\text{maximise } J = y(0)",
-                r"dx = \bigl(x\,(r\pi_0 + \mu(1 - \pi_0)) - c\bigr)\,dt + \sigma "
-                r"x\sum_{j=1}^d \pi_j\,dB_j",
-                r"-dy = (c - c^2 - \beta y)\,dt - z \cdot dB",
-                r"x(0) = x_0, \quad y(T) = e^{-x(T)}",
-                r"c \ge 0, \quad \pi_j \ge 0, \quad \pi_0 + \pi_1 + \cdots + \pi_d = 1",
-            ),
-            symbols={
-                "dim": "d",
-                "horizon": "T",
-                "steps": "N",
-                "r": "r",
-                "mean_return": r"\mu",
-                "sigma": r"\sigma",
-                "beta": r"\beta",
-                "x0": "x_0",
-            },
-            source="Ji, Peng, Peng and Zhang, arXiv:2204.05796, section 4.1.",
+        return _statement(
+            "with a linear driver. At the default wealth the terminal utility is next to nothing, "
+            "so $c = 1/2$ is optimal with any portfolio.",
+            r"(c - c^2 - \beta y)",
+            section="4.1",
         )
 
 
@@ -165,35 +143,43 @@ class RecursiveNonlinear(_Recursive):
         return self._discounted() if self.nu == 0 else None
 
     def statement(self) -> Statement:
-        return Statement(
-            summary=(
-                r"An investor splits wealth $x$ between a bond, with the weight $\pi_0$, and $d$ "
-                "stocks, and consumes at the rate $c$. The utility $y$ is recursive, and is "
-                "lowered by its own volatility $z$. At the default wealth the optimum has "
-                r"$z = 0$, so $c = 1/2$ is optimal with any portfolio, whatever $\nu$ is. The "
-                "problem tests whether a solver finds that one constant precisely."
-            ),
-            equations=(
-                r"\text{maximise } J = y(0)",
-                r"dx = \bigl(x\,(r\pi_0 + \mu(1 - \pi_0)) - c\bigr)\,dt + \sigma "
-                r"x\sum_{j=1}^d \pi_j\,dB_j",
-                r"-dy = \Bigl(c - c^2 - \beta y - \frac{\nu}{2}\,|z|^2\Bigr)\,dt - z \cdot dB",
-                r"x(0) = x_0, \quad y(T) = e^{-x(T)}",
-                r"c \ge 0, \quad \pi_j \ge 0, \quad \pi_0 + \pi_1 + \cdots + \pi_d = 1",
-            ),
-            symbols={
-                "dim": "d",
-                "horizon": "T",
-                "steps": "N",
-                "r": "r",
-                "mean_return": r"\mu",
-                "sigma": r"\sigma",
-                "beta": r"\beta",
-                "x0": "x_0",
-                "nu": r"\nu",
-            },
-            source="Ji, Peng, Peng and Zhang, arXiv:2204.05796, section 4.2.",
+        return _statement(
+            "and is lowered by its own volatility $z$. At the default wealth the optimum has "
+            r"$z = 0$, so $c = 1/2$ is optimal with any portfolio, whatever $\nu$ is.",
+            r"\Bigl(c - c^2 - \beta y - \frac{\nu}{2}\,|z|^2\Bigr)",
+            section="4.2",
+            nu=r"\nu",
         )
+
+
+def _statement(utility: str, driver: str, section: str, **more_symbols: str) -> Statement:
+    return Statement(
+        summary=(
+            r"An investor splits wealth $x$ between a bond, with the weight $\pi_0$, and $d$ "
+            f"stocks, and consumes at the rate $c$. The utility $y$ is recursive, {utility} The "
+            "problem tests whether a solver finds that one constant precisely."
+        ),
+        equations=(
+            r"\text{maximise } J = y(0)",
+            r"dx = \bigl(x\,(r\pi_0 + \mu(1 - \pi_0)) - c\bigr)\,dt + \sigma "
+            r"x\sum_{j=1}^d \pi_j\,dB_j",
+            rf"-dy = {driver}\,dt - z \cdot dB",
+            r"x(0) = x_0, \quad y(T) = e^{-x(T)}",
+            r"c \ge 0, \quad \pi_j \ge 0, \quad \pi_0 + \pi_1 + \cdots + \pi_d = 1",
+        ),
+        symbols={
+            "dim": "d",
+            "horizon": "T",
+            "steps": "N",
+            "r": "r",
+            "mean_return": r"\mu",
+            "sigma": r"\sigma",
+            "beta": r"\beta",
+            "x0": "x_0",
+        }
+        | more_symbols,
+        source=f"Ji, Peng, Peng and Zhang, arXiv:2204.05796, section {section}.",
+    )
 
 
 class _Discounted(_Market):

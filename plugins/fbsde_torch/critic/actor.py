@@ -34,7 +34,7 @@ def coupled_slopes(
 
     def ends(y: Tensor, z: Tensor) -> Tensor:
         centre = x + system.drift(xp, t, x, y, z, u) * system.dt
-        kick = shock(xp, system, (t, x, y, z, u), probe)
+        kick = shock(system, system.diffusion(xp, t, x, y, z, u), probe)
         return torch.cat([centre + kick, centre - kick], dim=1)
 
     next_t = paths.t[1:].repeat(1, 2, 1)
