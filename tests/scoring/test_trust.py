@@ -240,3 +240,16 @@ def test_a_control_that_is_wild_off_its_own_paths_hides_no_fault(y0, status):
     said = " ".join([outcome.message, *outcome.warnings])
     assert outcome.status == status
     assert "two forms of y0 differ by 6," in said or "by 51, though its size is about 1;" in said
+
+
+@pytest.mark.parametrize(("y0", "status"), [(0.0, "diverged"), (121.0, "ok")])
+def test_a_runaway_control_excuses_no_residual_unless_y_follows_it(y0, status):
+    """With u = 10 the true y0 is 101."""
+
+    def policy_at(update):
+        u, start = (10, y0) if update else (0, 1.1)
+        return Policy(lambda t, x: 0 * x + u, np.array([start]), lambda t, x: 0 * x[..., None])
+
+    outcome = train(Carried(), holding(policy_at), 0)
+    assert outcome.status == status
+    assert ("residual has grown from 0.01 to 1e+04" in outcome.message) == (status == "diverged")
