@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fbsde_bench.api import NUMPY, Array
+from fbsde_bench.networks.scales import typical_scales
 from fbsde_bench.records import Scores
 from fbsde_bench.scoring.claims import Claims
 from fbsde_bench.scoring.faults import Diverged
@@ -51,8 +52,11 @@ class Trust:
         growth = _EXPLOSION if fits else _GARBAGE**2
         if start is None or residual <= growth * start:
             return
-        usual = np.sum(ordinary_y_size(self._system, self._noise) ** 2)
-        if 0 < growth * max(start, usual) < residual:
+        # One constant control may leave y near zero, and a penalty's bias would then look huge.
+        usual = np.maximum(
+            ordinary_y_size(claims.system, self._noise), typical_scales(claims.system).y
+        )
+        if residual > growth * np.sum(usual**2):
             cause = f"the residual has grown from {start:.2g} to {residual:.2g}"
             raise Diverged(cause, self._instability, runaway=True)
 

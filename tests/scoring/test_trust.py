@@ -253,3 +253,12 @@ def test_a_runaway_control_excuses_no_residual_unless_y_follows_it(y0, status):
     outcome = train(Carried(), holding(policy_at), 0)
     assert outcome.status == status
     assert ("residual has grown from 0.01 to 1e+04" in outcome.message) == (status == "diverged")
+
+
+def test_the_bias_of_a_weak_penalty_is_a_warning_and_its_control_is_scored():
+    problem = built_in("recursive-linear", horizon=0.5)
+    exact = exact_policy(problem)
+    solver = holding(lambda update: Policy(exact.u, exact.y0 + 0.48 * update + 1e-3, exact.z))
+    outcome = train(problem, solver, 0)
+    assert outcome.status == "ok" and "two forms of y0 differ" in " ".join(outcome.warnings)
+    assert outcome.scores.regret == pytest.approx(0, abs=1e-9)
