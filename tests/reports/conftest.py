@@ -7,7 +7,7 @@ from fbsde_reports import html, latex
 from fbsde_reports.document import Figure, Section
 from fbsde_reports.sections import answer, paths, profiles, progress, scaling
 from fbsde_reports.sections.plotting import Panels
-from tests.reports import synthetic
+from tests.reports import synthetic_grids
 
 
 def _written(results, folder):
@@ -18,17 +18,17 @@ def _written(results, folder):
 
 @pytest.fixture(scope="session")
 def paper_report(tmp_path_factory):
-    return _written(synthetic.paper_grid(), tmp_path_factory.mktemp("paper"))
+    return _written(synthetic_grids.paper_grid(), tmp_path_factory.mktemp("paper"))
 
 
 @pytest.fixture(scope="session")
 def literature_report(tmp_path_factory):
-    return _written(synthetic.literature_grid(), tmp_path_factory.mktemp("literature"))
+    return _written(synthetic_grids.literature_grid(), tmp_path_factory.mktemp("literature"))
 
 
 @pytest.fixture(scope="session")
 def awkward_report(tmp_path_factory):
-    return _written(synthetic.awkward_grid(), tmp_path_factory.mktemp("awkward é"))
+    return _written(synthetic_grids.awkward_grid(), tmp_path_factory.mktemp("awkward é"))
 
 
 @pytest.fixture(scope="session")
@@ -37,7 +37,7 @@ def tuned_report(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         for module in (paths, profiles, progress, scaling):
             patch.setattr(module, "section", lambda *_: Section("", []))
-        return _written(synthetic.tuned_grid(swept=3), tmp_path_factory.mktemp("tuned"))
+        return _written(synthetic_grids.tuned_grid(swept=3), tmp_path_factory.mktemp("tuned"))
 
 
 @pytest.fixture(scope="session")

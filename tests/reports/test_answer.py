@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from fbsde_reports.analysis.contests import contests, headline
 from fbsde_reports.sections.instances import section as every_instance
 from tests.reports.reading import bold, built, column, first_screen, grid, ranking, study_of, tables
-from tests.reports.synthetic import NO_REFERENCE, compare_grid, paper_cell, run, seeds
+from tests.reports.synthetic import NO_REFERENCE, paper_cell, run, seeds
+from tests.reports.synthetic_grids import compare_grid
 
 pytestmark = pytest.mark.usefixtures("no_overview")
 LOW = [0.001, 0.002, 0.003, 0.004, 0.005]

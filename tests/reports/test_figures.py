@@ -11,7 +11,8 @@ from fbsde_reports.render.pages import document_for
 from fbsde_reports.sections import answer, frameworks, paths, profiles, progress, scaling, sweeps
 from fbsde_reports.sections.plotting import solver_style
 from tests.reports.reading import built, rows, study_of, tables
-from tests.reports.synthetic import compare_grid, run, seeds
+from tests.reports.synthetic import run, seeds
+from tests.reports.synthetic_grids import compare_grid
 
 
 def test_kappa_stands_beside_mu_though_each_has_its_own_learning_rate_and_the_winner_is_a_level(

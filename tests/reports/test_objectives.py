@@ -30,7 +30,8 @@ from tests.reports.reading import (
     study_of,
     tables,
 )
-from tests.reports.synthetic import NO_REFERENCE, literature_grid, run, scored
+from tests.reports.synthetic import NO_REFERENCE, run, scored
+from tests.reports.synthetic_grids import literature_grid
 
 pytestmark = pytest.mark.usefixtures("no_overview")
 

@@ -10,13 +10,12 @@ from fbsde_reports.analysis.settings import show
 from fbsde_reports.document import Equation, plain
 from fbsde_reports.sections import progress, reproduce, statements, sweeps, tuning
 from tests.reports.reading import built, column, first_screen, grid, prose, rows, study_of, tables
-from tests.reports.synthetic import (
+from tests.reports.synthetic import run, seeds
+from tests.reports.synthetic_grids import (
     CONTROLLED,
     GRID,
     SIZES,
     STATEMENT,
-    run,
-    seeds,
     tuned_grid,
     with_newcomer,
 )
