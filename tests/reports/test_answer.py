@@ -311,3 +311,12 @@ def test_a_flag_that_other_settings_escape_says_so():
 
     text, _ = first_screen(both("biased", [1.8, 1.7]) + both("slow", [1e-4, 0.5]))
     assert "not optimal: a on biased, and at some of its settings on slow." in text
+
+
+def test_the_published_method_is_set_against_penalty_even_where_a_third_beats_both():
+    records, best = [], [error / 100 for error in LOW]
+    for dim, (bilevel, penalty) in enumerate([(LOW, HIGH), (HIGH, LOW), (HIGH, LOW), (LOW, LOW)]):
+        records += seeds("bilevel-torch", bilevel, **at(dim)) + seeds("penalty", penalty, **at(dim))
+        records += seeds("third", best, **at(dim))
+    text, _ = first_screen(records)
+    assert "bilevel-torch, beats the penalty method on 1 of 4 and loses to it on 2" in text

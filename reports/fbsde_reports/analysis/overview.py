@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from fbsde_reports.analysis.contests import Contest, Heat, Problems
-from fbsde_reports.analysis.ranking import is_unknown
+from fbsde_reports.analysis.ranking import is_unknown, rank
 from fbsde_reports.analysis.settings import SIZE_KEYS, grouped, telling_keys
 from fbsde_reports.analysis.statistics import median
 from fbsde_reports.analysis.study import Group, Study
@@ -98,3 +98,16 @@ class Tally:
 
     def __str__(self) -> str:
         return f"{self.firsts} of {len(self.heats)}"
+
+
+def head_to_head(first: str, second: str, heats: Sequence[Heat]) -> list[int]:
+    """For each heat that can tell: 1 if the first method beats the second, −1 if it loses, or 0."""
+    outcomes = []
+    for heat in heats:
+        pair = [*heat.of(first), *heat.of(second)]
+        if [group.method for group in pair] != [first, second]:
+            continue
+        ahead, behind = rank(pair, heat.metric)
+        if ahead.rank and not ahead.provisional and not is_unknown(behind.group, heat.metric):
+            outcomes.append(0 if behind.tied else 1 if ahead.group is pair[0] else -1)
+    return outcomes

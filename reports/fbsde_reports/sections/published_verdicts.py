@@ -6,7 +6,7 @@ from statistics import fmean
 from fbsde_reports.analysis import published
 from fbsde_reports.analysis.contests import Heat
 from fbsde_reports.analysis.measures import is_misleading
-from fbsde_reports.analysis.overview import Tally, level, main_comparisons
+from fbsde_reports.analysis.overview import Tally, head_to_head, level, main_comparisons
 from fbsde_reports.analysis.settings import grouped
 from fbsde_reports.analysis.statistics import estimate
 from fbsde_reports.analysis.study import Study, reference
@@ -32,7 +32,13 @@ def published_method(study: Study, heats: Sequence[Heat], said: str) -> Text:
     problems = list(dict.fromkeys(fooled))
     flaw = f"; it can look converged without being optimal, as on {some_problems(problems)}"
     tally = Tally.of(solver, main_comparisons(study, heats))
-    if tally.heats[1:] and solver not in said:
+    duels = head_to_head(solver, "penalty", tally.heats)
+    if duels[2:]:
+        opening = (
+            f"The method as Ji et al. published it, {solver}, beats the penalty method on"
+            f" {duels.count(1)} of {len(duels)} and loses to it on {duels.count(-1)}"
+        )
+    elif tally.heats[1:] and solver not in said:
         opening = f"The method as Ji et al. published it, {solver}, is first or tied on {tally}"
     else:
         opening = f"The method as Ji et al. published it is {solver}"
