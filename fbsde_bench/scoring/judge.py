@@ -7,6 +7,7 @@ import numpy as np
 from fbsde_bench.api import NUMPY, Array, Feedback, Policy, Problem, System, simulate
 from fbsde_bench.api.euler import step_times
 from fbsde_bench.errors import InputError
+from fbsde_bench.networks.scales import typical_scales
 from fbsde_bench.records import Samples, Scores
 from fbsde_bench.scoring.accuracy import path_errors
 from fbsde_bench.scoring.claims import Claims, require_sound_control
@@ -16,6 +17,7 @@ from fbsde_bench.scoring.objective import Induced, PoorFit, find_objective, indu
 from fbsde_bench.scoring.optimum import n_step_optimum
 from fbsde_bench.scoring.policies import check_shapes, form_for
 from fbsde_bench.scoring.sampling import EvaluationNoise, mean_and_error
+from fbsde_bench.scoring.sizes import BLOWN_UP
 from fbsde_bench.scoring.trust import Trust
 
 _SAMPLE_PATHS = 4
@@ -153,9 +155,17 @@ class Judge:
             # The coarse grid cannot follow a rough control, and one that is ruinous far from its
             # own paths may yet recover.
             return {name: figures[name] for name in figures if not name.startswith("regret")}
-        if not np.isfinite(regret):
+        is_checked = self._effort is CURVE or regrets is not None or (induced and induced.settled)
+        if not (np.isfinite(regret) and (is_checked or self._is_credible(figures))):
             raise Diverged("the regret overflows, as the control is ruinous on rare paths")
         return figures
+
+    def _is_credible(self, figures: dict[str, Array]) -> bool:
+        """Whether a regret that no second grid confirms is of the problem's order of size."""
+        if self._reference is None or "regret" not in figures:
+            return True
+        size = abs(self._reference.value) + typical_scales(self._system).objective
+        return bool(abs(figures["regret"]) + figures.get("regret_se", 0) < BLOWN_UP * size)
 
     def _scores(self, figures: dict[str, Array]) -> Scores:
         if self._reference is not None:

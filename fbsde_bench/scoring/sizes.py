@@ -9,6 +9,8 @@ from fbsde_bench.api.euler import step_times
 
 NUDGE = 1e-6
 """The step of a finite difference, as a share of the size of what it moves."""
+BLOWN_UP = 1e6
+"""A backward scheme whose result is this many times the usual size is on its way to overflow."""
 # A control that makes y vanish leaves this share of the size under an ordinary control.
 _LEAST_SHARE = 0.01
 _ORDINARY_OUTPUT = 0.5

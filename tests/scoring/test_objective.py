@@ -217,6 +217,20 @@ def test_a_poor_fit_gives_a_warning_and_no_figure():
         fb.compare(verdict, verdict)
 
 
+def exposed(size):
+    """With size 2 or more, the term −ν|z|²/2 makes the backward scheme explode."""
+    return lambda t, x: np.concatenate([size * (np.sin(x) + 1), np.ones_like(x)], axis=-1)
+
+
+@pytest.mark.parametrize("size", [2, 3, 8])
+def test_a_backward_scheme_that_explodes_short_of_overflow_gives_no_figure(size):
+    problem = built_in("robust-portfolio", dim=1, steps=10)
+    with pytest.raises(ValueError, match="ruinous on rare paths"):
+        fb.score(problem, exposed(size))
+    verdict = fb.score(hidden(problem), exposed(size))
+    assert verdict.scores.objective is None and "no objective" in verdict.warnings[0]
+
+
 def test_a_control_that_raises_far_from_its_paths_keeps_its_other_scores():
     problem = built_in("risk-sensitive-lq", dim=2, steps=2)
     exact = exact_policy(problem)

@@ -15,7 +15,7 @@ from fbsde_bench.scoring.induction import terminal_values
 from fbsde_bench.scoring.objective.estimate import Estimate, PoorFit
 from fbsde_bench.scoring.objective.fitting import Fit, Fitter
 from fbsde_bench.scoring.sampling import EvaluationNoise
-from fbsde_bench.scoring.sizes import initial_slope, rms
+from fbsde_bench.scoring.sizes import BLOWN_UP, initial_slope, pilot_policy, rms, y_size
 
 # Limits of a good fit, as shares of the standard deviation of J over the paths.
 _MOST_BIAS, _MOST_NOISE = 0.02, 0.05
@@ -34,11 +34,11 @@ def objective_by_fit(system: System, control: Feedback, *, brief: bool = False) 
     *first, last = fitter.warps
     for warp in first:
         with suppress(PoorFit):
-            return _objective(fitter.fit(warp), brief)
-    return _objective(fitter.fit(last), brief)
+            return _objective(fitter.fit(warp), control, brief)
+    return _objective(fitter.fit(last), control, brief)
 
 
-def _objective(fit: Fit, brief: bool) -> Estimate:
+def _objective(fit: Fit, control: Feedback, brief: bool) -> Estimate:
     system = fit.system
     most = _MOST_PATHS[system.coupled, system.n > _MANY_STATES]
     noise = EvaluationNoise(system, _FEWEST_PATHS if brief else most)
@@ -57,8 +57,13 @@ def _objective(fit: Fit, brief: bool) -> Estimate:
         if len(corrected) >= _FEWEST_PATHS and estimate.error < _SHARP_ENOUGH * spread:
             break
 
+    few = next(iter(noise))[:, :_AUDIT_PATHS]
+    # The limits below grow with the fit, so they would pass one that has exploded.
+    size = y_size(system, pilot_policy(system, control), few)
+    if np.any((np.abs(mean[:-1]) > BLOWN_UP * size) & (size > 0)):
+        raise PoorFit(f"y blows up to {np.abs(mean[:-1]).max():.2g} on its way back")
     errors = rms(defects[:, :-1], axis=0)
-    bias, growth = _audit(fit, errors, next(iter(noise))[:, :_AUDIT_PATHS])
+    bias, growth = _audit(fit, errors, few)
     error, bias = estimate.error, bias @ np.abs(slope)
     if growth * _FEWEST_EFFECTIVE_PATHS > len(defects):
         # The paths that decide the mean are too rare to have been drawn.
