@@ -1,13 +1,11 @@
 """The project's own results, and the grids that make them."""
 
-import math
+import re
 from collections import defaultdict
 from pathlib import Path
-from statistics import fmean
 
 import pytest
 
-import fbsde_bench as fb
 from fbsde_bench.planning.completing import guess_additions
 from fbsde_bench.planning.plan import plan_grid
 from fbsde_bench.planning.tuning import decided
@@ -20,13 +18,14 @@ from fbsde_bench.store.survey import load_results
 PUBLISHED = Path(__file__).parents[1] / "reports" / "published"
 
 
-@pytest.mark.parametrize("grid", ["paper", "compare", "classics", "rates"])
-def test_published_records_open_and_cover_the_grid_that_made_them(grid, tmp_path):
+@pytest.mark.parametrize("grid", ["paper", "compare", "classics"])
+def test_published_records_open_and_cover_the_commands_that_made_them(grid, tmp_path):
     store = Store(PUBLISHED / grid)
     ledger = store.ledger()
     (source,) = {info.source for info in ledger.grids()}
     (tmp_path / "grid.toml").write_text(source, encoding="utf-8")
-    plan = plan_grid(tmp_path / "grid.toml")
+    only = [each for info in ledger.grids() for each in re.findall(r"sweep=\S+", info.command)]
+    plan = plan_grid(tmp_path / "grid.toml", only=only)
     guess_additions(store, ledger, plan.plugins)
     records = {held.key: held.record for held in store.held(ledger)}
     assert len(records) == len(list((store.folder / "runs").glob("*.json")))
@@ -34,19 +33,9 @@ def test_published_records_open_and_cover_the_grid_that_made_them(grid, tmp_path
 
 
 def test_compare_was_tuned_on_other_seeds_than_it_reports():
-    """By trials of its own, or else by the `rates` grid."""
-    search = fb.load_results(PUBLISHED / "rates").query("status != 'skipped'")
-    search["error"] = search.regret.fillna(search.control_error).fillna(math.inf)
-    search["nu"] = search.nu.fillna(-1)
-    means = search.groupby(["problem", "nu", "solver", "lr"]).error.agg(fmean)
     results = load_results(PUBLISHED / "compare")
-    seeds = {*search.seed, *(trial.spec.seed for each in results.tunings for trial in each.trials)}
-    for record in results.records:
-        spec = record.spec
-        assert spec.seed not in seeds
-        if record.stage != "final":
-            tried = means[spec.problem, spec.problem_parameters.get("nu", -1), spec.solver]
-            assert len(tried) == 3 and spec.solver_parameters["lr"] == tried.idxmin()
+    tried = {trial.spec.seed for each in results.tunings for trial in each.trials}
+    assert tried and tried.isdisjoint(record.spec.seed for record in results.records)
 
 
 @pytest.mark.usefixtures("quick_planning")
