@@ -119,7 +119,21 @@ def test_how_to_reproduce_has_a_grid_once_and_only_the_budget_in_force():
 def test_a_search_in_which_nothing_worked_is_on_the_first_screen():
     results = searched(None, runs=[], at_edge=[])
     text, _ = first_screen(replace(results, records=results.records[15:]))
-    assert "No trial of the tuning gave a score for penalty on toy." in text
+    assert "No trial of the tuning gave a score for penalty on toy (dim=1, T=1)." in text
+
+
+def test_searches_are_told_apart_and_listed_by_their_instance():
+    results = searched()
+    (near,) = results.tunings
+    far = replace(near, problem_parameters={"dim": 1, "horizon": 10.0}, winner=None, runs=[])
+    results = replace(
+        results,
+        records=results.records + seeds("rival", [0.1] * 5, instance={"horizon": 10.0}),
+        tunings=[far, near, replace(far, solver="rival"), replace(near, solver="rival", runs=[])],
+    )
+    assert "gave a score for penalty on toy (dim=1, T=10) and" in first_screen(results)[0]
+    _, winners = tuning.section(study_of(results)).blocks
+    assert [row[0] for row in rows(winners)] == ["toy (dim=1, T=1)"] * 2 + ["toy (dim=1, T=10)"] * 2
 
 
 def test_tuned_values_and_budgets_that_differ_between_instances_split_no_method():

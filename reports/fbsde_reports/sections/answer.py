@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from fbsde_bench.records import FAILURES, Tuning
+from fbsde_bench.records import FAILURES
 from fbsde_reports.analysis import overview
 from fbsde_reports.analysis.contests import Problems, every_heat
 from fbsde_reports.analysis.study import Study
@@ -10,7 +10,7 @@ from fbsde_reports.document import Block, Paragraph, Section
 from fbsde_reports.rounding import counted, listed
 from fbsde_reports.sections.overview_figure import overview_figure
 from fbsde_reports.sections.summary import summary_table
-from fbsde_reports.sections.tuning import unsearched
+from fbsde_reports.sections.tuning import searched_on, unsearched
 from fbsde_reports.sections.verdicts import verdict
 
 
@@ -38,7 +38,7 @@ def _count(study: Study, problems: Problems) -> str:
     lost = sum(all(h.is_lost for h in c.heats) for own in problems.values() for c in own)
     trials = sum(len(tuning.trials) for tuning in study.results.tunings)
     untuned = [
-        f"{tuning.solver} on {_searched_on(study, tuning)}"
+        f"{tuning.solver} on {searched_on(study, tuning)}"
         for tuning in study.results.tunings
         if tuning.winner is None and len(tuning.trials) >= tuning.planned
     ]
@@ -61,9 +61,3 @@ def _count(study: Study, problems: Problems) -> str:
         + f" {listed(bare)} had no search space, and ran untuned." * bool(bare)
         + f" No result for {listed(unattempted)}." * bool(unattempted)
     )
-
-
-def _searched_on(study: Study, tuning: Tuning) -> str:
-    """The instance, since a search on another of the same problem may have fared better."""
-    own = (group.instance for group in study.groups if group.tuning is tuning)
-    return next(map(study.title, own), tuning.problem)

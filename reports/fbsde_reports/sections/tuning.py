@@ -13,6 +13,15 @@ def _method(study: Study, tuning: Tuning) -> str:
     return next((group.method for group in study.groups if group.tuning is tuning), tuning.solver)
 
 
+def _instance(tuning: Tuning) -> Settings:
+    return Settings.of(tuning.problem, tuning.problem_parameters)
+
+
+def searched_on(study: Study, tuning: Tuning) -> str:
+    is_known = tuning.problem in study.instance_keys
+    return study.title(_instance(tuning)) if is_known else tuning.problem
+
+
 def _failed(tuning: Tuning) -> int:
     return sum(trial.status in FAILURES for trial in tuning.trials)
 
@@ -33,8 +42,7 @@ def _carried(study: Study) -> str:
     carried = {
         group.instance
         for group in study.attempted
-        if (tuning := group.tuning)
-        and group.instance != Settings.of(tuning.problem, tuning.problem_parameters)
+        if (tuning := group.tuning) and group.instance != _instance(tuning)
     }
     return (
         f" On {len(carried)} of the {len(ran)} instances, the winners come from a search on another"
@@ -72,7 +80,9 @@ def sentences(study: Study) -> str:
 
 
 def section(study: Study) -> Section:
-    tunings = sorted(study.results.tunings, key=lambda t: (t.problem, _method(study, t)))
+    tunings = sorted(
+        study.results.tunings, key=lambda t: (t.problem, _instance(t).order(), _method(study, t))
+    )
     return Section(_TITLE, [_spaces(tunings), _winners(study, tunings)] if tunings else [])
 
 
@@ -93,15 +103,14 @@ def _spaces(tunings: list[Tuning]) -> Table:
 def _winners(study: Study, tunings: list[Tuning]) -> Table:
     rows = []
     for tuning in tunings:
-        instance = Settings.of(tuning.problem, tuning.problem_parameters)
-        is_known = tuning.problem in study.instance_keys
+        score = "" if tuning.winner is None else METRICS.get(tuning.score, tuning.score)
         made = len(tuning.trials)
         rows.append(
             [
-                Cell(study.title(instance) if is_known else tuning.problem),
+                Cell(searched_on(study, tuning)),
                 Cell(_method(study, tuning)),
                 Cell(_winner(tuning)),
-                Cell(METRICS.get(tuning.score, tuning.score) or "–"),
+                Cell(score or "–"),
                 Cell(str(made) + f" of {tuning.planned}" * (made < tuning.planned), made),
                 Cell(str(_failed(tuning)), _failed(tuning)),
             ]
