@@ -34,11 +34,11 @@ def objective_by_fit(system: System, control: Feedback, *, brief: bool = False) 
     *first, last = fitter.warps
     for warp in first:
         with suppress(PoorFit):
-            return _objective(fitter.fit(warp), control, brief)
-    return _objective(fitter.fit(last), control, brief)
+            return _objective(fitter.fit(warp), brief)
+    return _objective(fitter.fit(last), brief)
 
 
-def _objective(fit: Fit, control: Feedback, brief: bool) -> Estimate:
+def _objective(fit: Fit, brief: bool) -> Estimate:
     system = fit.system
     most = _MOST_PATHS[system.coupled, system.n > _MANY_STATES]
     noise = EvaluationNoise(system, _FEWEST_PATHS if brief else most)
@@ -59,7 +59,7 @@ def _objective(fit: Fit, control: Feedback, brief: bool) -> Estimate:
 
     few = next(iter(noise))[:, :_AUDIT_PATHS]
     # The limits below grow with the fit, so they would pass one that has exploded.
-    size = y_size(system, pilot_policy(system, control), few)
+    size = y_size(system, pilot_policy(system, fit.control), few)
     if np.any((np.abs(mean[:-1]) > BLOWN_UP * size) & (size > 0)):
         raise PoorFit(f"y blows up to {np.abs(mean[:-1]).max():.2g} on its way back")
     errors = rms(defects[:, :-1], axis=0)
