@@ -249,6 +249,15 @@ def test_equal_seconds_on_different_machines_are_called_unequal():
     assert "different machines" in first_screen(records)[0]
 
 
+def test_timed_instances_on_different_machines_are_told_from_an_unequal_contest():
+    records = []
+    for dim, hardware in [(1, "Test CPU"), (2, "Other")]:
+        common = {"settings": {"seconds": 5}, "instance": {"dim": dim}, "hardware": hardware}
+        records += seeds("a", LOW, **common) + seeds("b", HIGH, **common)
+    text = first_screen(records)[0]
+    assert "share a machine, but 2 were used" in text and "favours" not in text
+
+
 def test_the_comparison_with_the_paper_is_worked_out_from_its_table():
     text, _ = first_screen(paper_cell("recursive-linear", 10, 0.5, "bilevel-torch", kappa=19))
     assert "published figures miss it by 7.0×10⁻⁴" in text  # 0.12338952 − 0.12269

@@ -68,6 +68,16 @@ def test_scaling_leaves_out_times_from_other_hardware(undrawn):
     panels, caption = undrawn["scaling-dim-toy"]
     assert panels[-1][0].lines[0].get_xydata().tolist() == [[1, 1], [2, 2], [3, 3]]
     assert "left out: 1 run on other hardware" in caption
+    assert "another machine" not in caption
+
+
+@pytest.mark.parametrize("last", ["Test CPU", "Other"])
+def test_timed_scaling_names_the_sizes_that_ran_on_another_machine(undrawn, last):
+    used = {1: "Test CPU", 2: "Test CPU", 3: last}
+    timed = {"settings": {"seconds": 5}}
+    built(scaling.section, [run(instance={"dim": d}, hardware=used[d], **timed) for d in used])
+    _, caption = undrawn["scaling-dim-toy"]
+    assert ("At dim=3 the runs had another machine" in caption) == (last == "Other")
 
 
 def test_scaling_needs_three_points_and_takes_each_instances_best_setting(undrawn):

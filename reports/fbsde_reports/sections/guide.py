@@ -142,9 +142,21 @@ def _budgets(study: Study, heats: Sequence[Heat]) -> str:
         * (bool(compared) and all(len(own) == 1 for own in by_instance))
         + " An update is one gradient step." * any(own.unit == "updates" for own in spent)
         + _time_taken(compared)
-        + " Some of the methods compared had their seconds on different machines, which favours"
-        " those on the faster."
-        * any(heat.budget.unit == "s" and len(machines(heat.groups)) > 1 for heat in compared)
+        + _machines(compared)
+    )
+
+
+def _machines(compared: Sequence[Heat]) -> str:
+    timed = [machines(heat.groups) for heat in compared if heat.budget.unit == "s"]
+    if any(len(own) > 1 for own in timed):
+        return (
+            " Some of the methods compared had their seconds on different machines, which favours"
+            " those on the faster."
+        )
+    count = len({machine for own in timed for machine in own})
+    return (count > 1) * (
+        f" The methods on an instance share a machine, but {count} were used, so a second buys"
+        " more on some instances than on others."
     )
 
 

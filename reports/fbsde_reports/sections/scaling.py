@@ -6,6 +6,7 @@ from fbsde_reports.analysis.contests import Contest, Problems, headline
 from fbsde_reports.analysis.settings import grouped, symbol, varying_keys
 from fbsde_reports.analysis.study import METRICS, Group, Study, machines
 from fbsde_reports.document import Figure, Section
+from fbsde_reports.rounding import listed
 from fbsde_reports.sections import cells
 from fbsde_reports.sections.plotting import method_style, panels
 from fbsde_reports.sections.scales import ZERO_NOTE, LogScale, draw_ranges, parameter_x
@@ -58,6 +59,21 @@ def _rows(
     return rows
 
 
+def _other_machines(lines: dict[str, list[Contest]], groups: Sequence[Group]) -> str:
+    """With a budget in seconds, a slower machine would pass for a harder size."""
+    usual = machines(groups)[:1]
+    odd = {g.instance for g in groups if g.budget.unit == "s" and machines([g]) not in ([], usual)}
+    points = [
+        contest.instance.describe([key])
+        for key, line in lines.items()
+        for contest in line
+        if contest.instance in odd
+    ]
+    if not points:
+        return ""
+    return f" At {listed(points, 9)} the runs had another machine, whose speed may differ."
+
+
 def _figure(study: Study, lines: dict[str, list[Contest]]) -> Figure | None:
     contests = list(dict.fromkeys(contest for line in lines.values() for contest in line))
     by_method = grouped((g for contest in contests for g in contest.entrants), lambda g: g.method)
@@ -97,6 +113,7 @@ def _figure(study: Study, lines: dict[str, list[Contest]]) -> Figure | None:
             f" {' and '.join(against)}: median and range over seeds."
             + cells.coincidence_note(alike)
             + cells.budget_note(groups)
+            + _other_machines(lines, groups)
             + ZERO_NOTE * has_zero
         )
         remark = cells.failure_note(groups) + cells.unscored_note(groups, contests[0].metric)
