@@ -18,7 +18,7 @@ from fbsde_bench.scoring.optimum import n_step_optimum
 from fbsde_bench.scoring.policies import check_shapes, form_for
 from fbsde_bench.scoring.sampling import EvaluationNoise, mean_and_error
 from fbsde_bench.scoring.sizes import BLOWN_UP
-from fbsde_bench.scoring.trust import Trust
+from fbsde_bench.scoring.trust import Trust, uncertain_regret
 
 _SAMPLE_PATHS = 4
 _LOWEST_CREDIBLE_REGRET = -1e-6
@@ -124,6 +124,7 @@ class Judge:
         scores = self._scores(figures)
         if system.k == 0:
             return Verdict(scores)
+        doubts = [] if regrets is None else uncertain_regret(system, scores)
         try:
             found = find_objective(system, self._reference, control, self._noise, regrets, induced)
         except PoorFit as error:
@@ -131,9 +132,9 @@ class Judge:
                 f"There is no objective, because y and z could not be fitted anew for this "
                 f"control: {error}; more steps, a shorter horizon or a smoother control may help."
             )
-            return Verdict(scores, [warning])
+            return Verdict(scores, [*doubts, warning])
         figures |= {"objective": found.value, "objective_se": found.error}
-        return Verdict(self._scores(figures), [], found.parts)
+        return Verdict(self._scores(figures), doubts, found.parts)
 
     def _control_figures(
         self, control: Feedback, regrets: Array | None, induced: Induced | None

@@ -1,10 +1,10 @@
-"""Whether a policy's y and z can be believed. Every test is a ratio, so units do not matter."""
+"""Whether a policy's figures can be believed. Every test is a ratio, so units do not matter."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from fbsde_bench.api import NUMPY, Array
+from fbsde_bench.api import NUMPY, Array, System
 from fbsde_bench.networks.scales import typical_scales
 from fbsde_bench.records import Scores
 from fbsde_bench.scoring.claims import Claims
@@ -22,6 +22,20 @@ _MOST_UNEXPLAINED = 0.25
 _NEGLIGIBLE_SCATTER = 0.005
 _MOST_BIAS = 0.02
 _STANDARD_ERRORS = 4
+_MOST_REGRET_ERROR = 0.2
+
+
+def uncertain_regret(system: System, scores: Scores) -> list[str]:
+    """A warning if a regret that is a mean over paths has an error that matters."""
+    regret, error = scores.regret or 0, scores.regret_se or 0
+    # A good control's regret is near zero, where any error is a large share of it.
+    size = abs(scores.reference or 0) or typical_scales(system).objective
+    if error <= max(_MOST_REGRET_ERROR * abs(regret), _MOST_BIAS * size):
+        return []
+    return [
+        f"The regret, {regret:.2g}, has a standard error of {error:.2g}, as a few paths decide "
+        f"it; compare controls by objective."
+    ]
 
 
 class Trust:

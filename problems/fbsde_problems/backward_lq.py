@@ -98,13 +98,24 @@ class BackwardLq(Problem):
             slope = np.exp(a * (horizon - t)) + c * reach(t) * u(t, x)
             return np.repeat(slope / root, self.dim, axis=-1)[..., None, :]
 
+        # At a long horizon the means of Γ and Γ² lie on paths too rare to be drawn. Importance
+        # sampling reaches them, by giving W the drifts c and 2c as well.
+        drifts = (0, c, 2 * c) if c**2 * horizon > 1 else (0,)
+
+        def density(t: Array, x: Array) -> Array:
+            w = x.sum(axis=-1, keepdims=True) / root
+            return sum(np.exp(drift * w - drift**2 * t / 2) for drift in drifts)
+
         def regret(control: Feedback, noise: Array) -> Array:
             """½E∫(u − u*)² dt + (H/2)(E∫Γ(u − u*) dt)², linearised about the second mean."""
             dt, x = horizon / self.steps, np.cumsum(noise, axis=0) - noise
             t = np.arange(self.steps)[:, None, None] * dt + np.zeros_like(x[..., :1])
-            gap = control(t, x) - u(t, x)
-            shift = (adjoint(t, x) * gap).sum(axis=(0, 2)) * dt
-            effort = (gap**2).sum(axis=(0, 2)) * dt / 2
+            shift, effort = np.zeros((2, noise.shape[1]))
+            for drift in drifts:
+                moved = x + drift * t / root
+                gap, weight = control(t, moved) - u(t, moved), dt / density(t, moved)
+                shift += (weight * adjoint(t, moved) * gap).sum(axis=(0, 2))
+                effort += (weight * gap**2).sum(axis=(0, 2)) / 2
             return effort + self.weight * shift.mean() * (shift - shift.mean() / 2)
 
         value = float(self.weight * uncontrolled * y0 / 2)

@@ -160,6 +160,23 @@ def test_regret_formulas_agree_with_the_coefficients(name):
     assert formula == pytest.approx(evaluated, rel=0.06)
 
 
+@pytest.mark.parametrize(
+    ("horizon", "c", "dim", "level"), [(10, 0.5, 5, -0.9), (10, -0.5, 1, 0.7), (2, 1.5, 2, -1.8)]
+)
+def test_backward_regret_counts_paths_too_rare_to_be_drawn(horizon, c, dim, level):
+    problem = built_in("backward-lq", dim=dim, horizon=horizon, steps=50, c=c)
+    reference, t, dt = problem.reference(), np.arange(50) * horizon / 50, horizon / 50
+    # The optimum is start·Γ, and Γ is lognormal.
+    start = reference.u(np.zeros(1), np.zeros(dim)).item()
+    mean, square = np.exp(0.1 * t), np.exp((0.2 + c**2) * t)
+    effort = np.sum(level**2 - 2 * level * start * mean + start**2 * square) * dt / 2
+    shift = np.sum(level * mean - start * square) * dt
+
+    noise = Session(System(problem), 0).noise(4096)
+    regrets = reference.regret(lambda t, x: np.full_like(t, level), noise)
+    assert regrets.mean() == pytest.approx(effort + shift**2, rel=0.03)
+
+
 @pytest.mark.parametrize("dim", [1, 4, 5])
 def test_risk_sensitive_control_is_that_of_the_n_step_problem(dim):
     problem = built_in("risk-sensitive-lq", dim=dim, steps=6, theta=3)

@@ -1,5 +1,6 @@
 """`objective` against values that are known by other means."""
 
+import dataclasses
 from pathlib import Path
 
 import numpy as np
@@ -215,6 +216,23 @@ def test_a_poor_fit_gives_a_warning_and_no_figure():
     assert "no objective" in verdict.warnings[0]
     with pytest.raises(ValueError, match="could not be fitted"):
         fb.compare(verdict, verdict)
+
+
+@pytest.mark.parametrize(
+    ("everywhere", "on_one_path", "warned"), [(0, 1000, True), (0, 1, False), (10, 1000, False)]
+)
+def test_a_regret_that_few_paths_decide_is_warned_of(everywhere, on_one_path, warned):
+    problem = built_in("classical-lq", dim=1, steps=2)
+
+    def regret(control, noise):
+        return everywhere + on_one_path * (np.arange(noise.shape[1]) == 0)
+
+    class Lopsided(type(problem)):
+        def reference(self):
+            return dataclasses.replace(problem.reference(), regret=regret)
+
+    warnings = fb.score(Lopsided(**problem.model_dump()), lambda t, x: 0).warnings
+    assert any("few paths" in warning for warning in warnings) == warned
 
 
 def exposed(size):
