@@ -66,7 +66,7 @@ class Cell:
 
     text: Text = "–"
     value: float | None = None
-    notes: tuple[str, ...] = ()
+    notes: tuple[Text, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -61,7 +61,9 @@ def first_screen(records, **extra):
 def grid(table):
     """The text of each cell with its notes, by the row's first cell and the column's heading."""
     headings = [plain(own.heading) for own in table.columns]
-    texts = [[" / ".join([plain(cell.text), *cell.notes]) for cell in row] for row in table.rows]
+    texts = [
+        [" / ".join(map(plain, [cell.text, *cell.notes])) for cell in row] for row in table.rows
+    ]
     return {row[0]: dict(zip(headings[1:], row[1:], strict=True)) for row in texts}
 
 

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fbsde_reports.analysis.contests import contests, headline
+from fbsde_reports.document import Strong
 from fbsde_reports.sections.instances import section as every_instance
 from tests.reports.reading import bold, built, column, first_screen, grid, ranking, study_of, tables
 from tests.reports.synthetic import NO_REFERENCE, paper_cell, run, seeds
@@ -179,7 +180,26 @@ def test_only_a_small_distance_with_a_large_regret_is_flagged():
             run("right", error=1e-4, distance=1e-6),
         ]
     )
-    assert "Looks converged but is not optimal: fooled on toy. At worst" in text
+    assert "Looks converged but is not optimal: fooled on toy. The distance is within 1%" in text
+
+
+@pytest.mark.parametrize(("best", "is_named"), [(0.2, True), (0.01, False)])
+def test_an_instance_that_even_the_first_method_fails_to_solve_is_named(best, is_named):
+    text, _ = first_screen(seeds("a", [best] * 5) + seeds("b", [0.5] * 5))
+    assert ("over 5% of the optimum on toy (dim=1, T=1)." in text) == is_named
+
+
+def test_a_pooled_row_has_its_bold_on_the_count_and_not_on_a_higher_median():
+    errors = {"often": (0.01, 0.3, 0.9), "lowest": (0.02, 0.1, 0.95)}
+    records = [
+        record
+        for solver, own in errors.items()
+        for dim, error in enumerate(own, 1)
+        for record in seeds(solver, [error] * 5, instance={"dim": dim})
+    ]
+    _, table = first_screen(records)
+    notes = [note for cell in table.rows[0] for note in cell.notes]
+    assert not bold(table) and [n for n in notes if isinstance(n, Strong)] == [Strong("2 of 3")]
 
 
 def test_solvers_are_ranked_only_on_an_instance_that_they_share():

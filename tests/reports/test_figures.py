@@ -4,12 +4,14 @@ from itertools import compress
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 from fbsde_bench.records import Record, Results
 from fbsde_reports.analysis.curves import band
 from fbsde_reports.render.pages import document_for
 from fbsde_reports.sections import answer, frameworks, paths, profiles, progress, scaling, sweeps
 from fbsde_reports.sections.plotting import solver_style
+from fbsde_reports.sections.scales import draw_ranges
 from tests.reports.reading import built, rows, study_of, tables
 from tests.reports.synthetic import run, seeds
 from tests.reports.synthetic_grids import compare_grid
@@ -68,7 +70,7 @@ def test_scaling_leaves_out_times_from_other_hardware(undrawn):
     panels, caption = undrawn["scaling-dim-toy"]
     assert panels[-1][0].lines[0].get_xydata().tolist() == [[1, 1], [2, 2], [3, 3]]
     assert "left out: 1 run on other hardware" in caption
-    assert "another machine" not in caption
+    assert "different machines" not in caption
 
 
 @pytest.mark.parametrize("last", ["Test CPU", "Other"])
@@ -77,7 +79,19 @@ def test_timed_scaling_names_the_sizes_that_ran_on_another_machine(undrawn, last
     timed = {"settings": {"seconds": 5}}
     built(scaling.section, [run(instance={"dim": d}, hardware=used[d], **timed) for d in used])
     _, caption = undrawn["scaling-dim-toy"]
-    assert ("At dim=3 the runs had another machine" in caption) == (last == "Other")
+    assert ("different machines: M1, M1 and M2." in caption) == (last == "Other")
+
+
+def test_a_line_breaks_at_a_point_with_no_score():
+    axes = Figure().subplots()
+    draw_ranges(axes, [(1, [0.1]), (2, []), (3, [0.3])], {"color": "black"})
+    assert np.array_equal(axes.lines[0].get_ydata(), [0.1, np.nan, 0.3], equal_nan=True)
+
+
+def test_timed_scaling_gives_the_budget_of_each_size(undrawn):
+    records = [run(instance={"dim": dim}, settings={"seconds": 5 * dim}) for dim in (1, 2, 3)]
+    built(scaling.section, records)
+    assert "the budgets are 5 s, 10 s and 15 s." in undrawn["scaling-dim-toy"][1]
 
 
 def test_scaling_needs_three_points_and_takes_each_instances_best_setting(undrawn):

@@ -167,7 +167,7 @@ def test_a_wild_control_does_not_tie_and_exact_figures_tie_only_when_equal():
 def test_unscored_runs_are_counted_and_never_ranked_by_their_claims():
     records = scored("a", [1.0, 1.1, None]) + scored("b", [None, None, 0.9], claim=-9)
     text, table = first_screen(records)
-    assert "Finished but unscored, so not ranked: 3" in text
+    assert "The medians leave out 3 finished runs with no score." in text
     assert grid(table)["toy"]["b"] == "unscored‡"
     table = ranking(records)
     assert column(table, "Rank") == [1, "–"]
@@ -175,6 +175,22 @@ def test_unscored_runs_are_counted_and_never_ranked_by_their_claims():
     assert column(*tables(built(reproduce.unfinished_section, records)), "Runs") == [
         "1 of a, 2 of b"
     ]
+
+
+def test_a_pooled_score_shows_the_instances_and_runs_that_it_leaves_out():
+    near, far = {"instance": {"horizon": 1.0}}, {"instance": {"horizon": 2.0}}
+    records = scored("a", [1.0] * 3, **near) + scored("b", [1.5, 1.5, None], **near)
+    records += scored("a", [1.0] * 3, **far) + scored("b", [None] * 3, **far)
+    text, table = first_screen(records)
+    assert grid(table)["toy / 2 instances"]["b"] == "(5.0×10⁻¹) / 0 of 1 / 4 unscored"
+    assert "in brackets covers only some" in plain(table.caption)
+    assert "its gap is to its own best seed" not in text
+
+
+def test_a_gap_with_no_rival_is_not_passed_off_as_accuracy():
+    failed = [run("b", seed, status="diverged") for seed in range(2)]
+    text, _ = first_screen(scored("a", [1.0, 1.1]) + failed)
+    assert "as on toy, its gap is to its own best seed" in text
 
 
 def test_when_no_control_has_an_objective_the_value_error_does_not_stand_in():

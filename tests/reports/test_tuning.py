@@ -58,6 +58,14 @@ def test_the_winner_stands_for_its_method_though_its_sweep_has_a_better_setting(
     assert labels == {"penalty", "penalty μ=3.14", "penalty μ=314", "rival"}
 
 
+def test_a_winner_that_its_own_sweep_outdoes_is_named():
+    results = searched()
+    found = "of 1 winner: on toy (dim=1, T=1), penalty μ=3.14 has 1.0×10⁻³ and the winner 0.20."
+    assert found in first_screen(results)[0]
+    without = replace(results, records=results.records[:5] + results.records[10:])
+    assert "A sweep more than halves" not in first_screen(without)[0]
+
+
 def test_a_solver_of_a_tuned_grid_with_nothing_to_search_is_named_on_the_first_screen():
     results = searched()
     assert "no search space" not in first_screen(results)[0]
@@ -131,7 +139,7 @@ def test_searches_are_told_apart_and_listed_by_their_instance():
         records=results.records + seeds("rival", [0.1] * 5, instance={"horizon": 10.0}),
         tunings=[far, near, replace(far, solver="rival"), replace(near, solver="rival", runs=[])],
     )
-    assert "gave a score for penalty on toy (dim=1, T=10) and" in first_screen(results)[0]
+    assert "gave a score for penalty and rival on toy (dim=1, T=10)." in first_screen(results)[0]
     _, winners = tuning.section(study_of(results)).blocks
     assert [row[0] for row in rows(winners)] == ["toy (dim=1, T=1)"] * 2 + ["toy (dim=1, T=10)"] * 2
 

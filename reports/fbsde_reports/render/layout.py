@@ -102,7 +102,7 @@ def _candidates(table: Table, limit: float, wraps: bool) -> Iterator[list[float]
     yield list(map(max, body, least))
     if wraps:
         words = [
-            max(_longest_word([c.text, *(" " + n for n in c.notes)]) for c in own)
+            max(_longest_word([c.text, *([" ", n] for n in c.notes)]) for c in own)
             for own in columns
         ]
         for cap in range(int(limit), int(_NARROWEST_TEXT), -6):

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from fbsde_reports.document import Cell, Table, Text, plain
 from fbsde_reports.render import layout
-from fbsde_reports.render.latex_text import escape, render, with_fallback
+from fbsde_reports.render.latex_text import render, with_fallback
 from fbsde_reports.render.layout import Part
 
 # On a narrower page than a journal's, a table is turned if that makes it fit.
@@ -31,7 +31,8 @@ def to_csv(table: Table) -> str:
         heading = _inert(f"{plain(column.over)} {plain(column.heading)}".strip())
         columns.append([heading, *map(_csv_field, cells)])
         if any(cell.notes for cell in cells):
-            columns.append([f"{heading} (notes)", *(_inert("; ".join(c.notes)) for c in cells)])
+            notes = (_inert("; ".join(map(plain, cell.notes))) for cell in cells)
+            columns.append([f"{heading} (notes)", *notes])
     text = io.StringIO()
     csv.writer(text).writerows(zip(*columns, strict=True))
     return text.getvalue()
@@ -154,7 +155,7 @@ def _row(part: Part, cells: Sequence[Cell], anchor: str) -> str:
 
 
 def _boxed(cell: Cell, room: float, numeric: bool, anchor: str) -> str:
-    lines = [render(cell.text), *map(escape, cell.notes)]
+    lines = [render(cell.text), *map(render, cell.notes)]
     if max(map(layout.width, (cell.text, *cell.notes))) > room:
         side = r"\raggedleft" if numeric else r"\raggedright"
         text = r"\\".join(lines)

@@ -10,7 +10,7 @@ from fbsde_reports.document import Block, Paragraph, Section
 from fbsde_reports.rounding import counted, listed
 from fbsde_reports.sections.overview_figure import overview_figure
 from fbsde_reports.sections.summary import summary_table
-from fbsde_reports.sections.tuning import searched_on, unsearched
+from fbsde_reports.sections.tuning import fruitless, unsearched
 from fbsde_reports.sections.verdicts import verdict
 
 
@@ -37,11 +37,6 @@ def _count(study: Study, problems: Problems) -> str:
     unscored = sum(group.unscored(heat.metric) for heat in heats for group in heat.groups)
     lost = sum(all(h.is_lost for h in c.heats) for own in problems.values() for c in own)
     trials = sum(len(tuning.trials) for tuning in study.results.tunings)
-    untuned = [
-        f"{tuning.solver} on {searched_on(study, tuning)}"
-        for tuning in study.results.tunings
-        if tuning.winner is None and len(tuning.trials) >= tuning.planned
-    ]
     bare = unsearched(study)
     unattempted = [name for name in study.instances if name not in problems]
     return (
@@ -53,11 +48,12 @@ def _count(study: Study, problems: Problems) -> str:
         + f", besides {counted(trials, 'trial')} of the tuning" * bool(trials)
         + "."
         + f" On {counted(lost, 'instance')} every run failed." * bool(lost and statuses["ok"])
-        + f" Finished but unscored, so not ranked: {unscored:,}." * bool(unscored)
+        + f" The medians leave out {counted(unscored, 'finished run')} with no score."
+        * bool(unscored)
         + f" Other code or library versions than today's made {stale:,} of the runs, which are"
         " therefore stale."
         * bool(stale)
-        + f" No trial of the tuning gave a score for {listed(untuned)}." * bool(untuned)
+        + fruitless(study)
         + f" {listed(bare)} had no search space, and ran untuned." * bool(bare)
         + f" No result for {listed(unattempted)}." * bool(unattempted)
     )

@@ -2,8 +2,14 @@
 
 from collections import Counter
 
-from fbsde_reports.analysis.measures import is_misleading
-from fbsde_reports.analysis.objectives import claim_error, claims_wrongly, true_value
+from fbsde_reports.analysis.measures import LARGE_REGRET, SMALL_DISTANCE, is_misleading
+from fbsde_reports.analysis.objectives import (
+    FAR_CLAIM,
+    FAR_CLAIM_ERRORS,
+    claim_error,
+    claims_wrongly,
+    true_value,
+)
 from fbsde_reports.analysis.settings import grouped
 from fbsde_reports.analysis.statistics import estimate
 from fbsde_reports.analysis.study import Study
@@ -37,11 +43,14 @@ def _wrong_claims(study: Study) -> Text:
     runs = [(g, record) for g in study.groups for record in g.finished if claims_wrongly(record)]
     if not runs:
         return ""
-    group, worst = max(runs, key=lambda run: abs(claim_error(run[1]) or 0))
+    # The example should be a run whose objective the appendix can show.
+    scored = [run for run in runs if run[1].scores.objective is not None] or runs
+    group, worst = max(scored, key=lambda run: abs(claim_error(run[1]) or 0))
     solvers = list(grouped(runs, lambda run: run[0].solver))
     return [
         Strong(f"‡ In {counted(len(runs), 'run')}, the claimed value is far from the objective"),
-        f", the true value of the control. This affects {listed(solvers)}. At worst,",
+        f", the true value of the control: by over {FAR_CLAIM:.0%} and {FAR_CLAIM_ERRORS} standard",
+        f" errors. This affects {listed(solvers)}. For example,",
         f" {group.label} on {study.title(group.instance)} claims ",
         significant(worst.scores.value or 0, 4),
         " for a control whose objective is ",
@@ -73,7 +82,8 @@ def _misleading(study: Study) -> Text:
     groups = list(filter(is_misleading, study.attempted))
     if not groups:
         return ""
-    worst = max(groups, key=lambda group: estimate(group.scores("regret")).median)
+    # With failed runs, the medians of the finished ones would differ from those in the tables.
+    worst = max(groups, key=lambda g: (not g.failed, estimate(g.scores("regret")).median))
     cases: list[tuple[str, str]] = []
     for method, own in grouped(groups, lambda group: group.method).items():
         spared = {group.instance for group in study.methods[method] if group not in own}
@@ -86,7 +96,8 @@ def _misleading(study: Study) -> Text:
     listing = "; ".join(f"{listed([method for method, _ in own], 9)} {at}" for at, own in alike)
     return [
         Strong("† Looks converged but is not optimal:"),
-        f" {listing}. At worst, {worst.label} on",
+        f" {listing}. The distance is within {SMALL_DISTANCE:.0%} of the value, and the regret",
+        f" over {LARGE_REGRET:.0%} of the optimum. For example, {worst.label} on",
         f" {study.title(worst.instance)} has its two forms of y₀ only ",
         significant(estimate(worst.scores("distance")).median),
         " apart, yet a regret of ",

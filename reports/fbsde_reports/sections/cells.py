@@ -68,7 +68,9 @@ def warning_note(groups: Iterable[Group]) -> str:
 
 def marks_note(groups: Sequence[Group]) -> str:
     """Explains `marks`."""
-    claim = f" ‡ marks a reported value more than {FAR_CLAIM:.0%} from the true one."
+    claim = (
+        f" ‡ marks a run whose reported value is clearly over {FAR_CLAIM:.0%} from the true one."
+    )
     return (
         " † marks a method that looks converged but is not optimal."
         * any(map(is_misleading, groups))

@@ -4,15 +4,17 @@ from collections.abc import Sequence
 
 from fbsde_reports.analysis.budgets import span, stretch
 from fbsde_reports.analysis.contests import Heat, Problems, every_heat
+from fbsde_reports.analysis.overview import level
 from fbsde_reports.analysis.published import BILEVEL_SOLVERS
 from fbsde_reports.analysis.settings import BUDGET_KEYS, grouped, symbol, varying_keys
 from fbsde_reports.analysis.statistics import median
-from fbsde_reports.analysis.study import Study, machines, reference_kind
+from fbsde_reports.analysis.study import Study, machines, reference, reference_kind
 from fbsde_reports.document import Paragraph, Section, Strong, Text
 from fbsde_reports.rounding import listed
 from fbsde_reports.sections import cautions, cells, provenance, tuning
 
 _LONGEST_DESCRIPTION = 300
+_LARGE_REGRET = 0.05
 _SCORES = {
     "regret": (
         "Regret",
@@ -50,8 +52,9 @@ _KAPPA = (
 _MU = "is the weight with which the penalty method punishes the distance of y(T) from g(x(T))."
 _TIME_STEPS = " Against a solution in continuous time, it includes the error of the time steps."
 _MULTIPLIER = (
-    "is what bilevel-implicit corrects the gradient with. It comes from a closed form where the"
-    " problem has one, unless multiplier=learned."
+    "is what bilevel-implicit corrects the gradient with. It has a closed form where y is one"
+    " number and the state's equation reads neither y nor z, an aid that the other methods lack."
+    " With multiplier=learned it goes without."
 )
 
 
@@ -115,12 +118,13 @@ def _method(study: Study, solver: str, heats: Sequence[Heat]) -> Paragraph:
 
 def conditions(study: Study, problems: Problems) -> Section:
     heats = every_heat(problems)
-    lines = {
+    lines: dict[str, Text] = {
         "Budgets.": _budgets(study, heats),
         "Calibration.": _calibration(study),
-        "Tuning.": tuning.sentences(study),
+        "Tuning.": tuning.sentences(study, heats),
         "Selection.": _selection(heats),
         "Ties.": _ties(heats),
+        "First is not solved.": _unsolved(study, heats),
         "Code.": provenance.sentences(study).strip(),
     }
     blocks = [_line(term, text) for term, text in lines.items() if text]
@@ -195,6 +199,29 @@ def _selection(heats: Sequence[Heat]) -> str:
     ) * bool(methods)
 
 
+def _unsolved(study: Study, heats: Sequence[Heat]) -> str:
+    """Where coming first says least."""
+    compared = [heat for heat in heats if heat.is_comparison]
+    far = {
+        study.title(heat.instance): None
+        for heat in compared
+        if heat.metric == "regret" and (optimum := reference(heat.groups))
+        if (level(heat.winners[0], "regret") or 0) > _LARGE_REGRET * abs(optimum)
+    }
+    alone = {
+        heat.instance.name: None
+        for heat in compared
+        if heat.metric == "gap" and sum(bool(s.group.scores("gap")) for s in heat.standings) == 1
+    }
+    sentences = {
+        f"Even the first method's regret is over {_LARGE_REGRET:.0%} of the optimum on"
+        f" {listed(list(far), 5)}.": far,
+        f"Where only one method has a score, as on {listed(list(alone))}, its gap is to its own"
+        " best seed and says nothing of its accuracy.": alone,
+    }
+    return " ".join(text for text, places in sentences.items() if places)
+
+
 def _ties(heats: Sequence[Heat]) -> str:
     counts = sorted({s.group.attempts for heat in heats for s in heat.standings})
     if not any(heat.is_comparison for heat in heats):
@@ -203,7 +230,8 @@ def _ties(heats: Sequence[Heat]) -> str:
     return (
         f"A method has {seeds} seed{'s' * (counts[-1] > 1)} on an instance, and a failed run counts"
         " as an infinite error. Two methods tie if they differ by no more than the Monte Carlo"
-        " error, or if a Mann–Whitney test at 5% cannot separate their seeds."
+        " error, or if a Mann–Whitney test at 5% cannot separate their seeds. A method shares a"
+        " rank only if it ties with all that have it."
         + " With too few seeds for that test, medians over 5% apart are ordered, untested."
         * any(standing.provisional for heat in heats for standing in heat.standings)
     )

@@ -4,7 +4,7 @@ from fbsde_reports.analysis.contests import Contest, Problems
 from fbsde_reports.analysis.objectives import claim_error, claims_wrongly
 from fbsde_reports.analysis.settings import grouped
 from fbsde_reports.analysis.statistics import median
-from fbsde_reports.analysis.study import Group, Study
+from fbsde_reports.analysis.study import Group, Study, reference_kind
 from fbsde_reports.document import Cell, Column, Section, Table
 from fbsde_reports.rounding import error_cell, number_cell, real_error
 from fbsde_reports.sections import cells
@@ -59,6 +59,8 @@ def _table(study: Study, groups: list[Group]) -> Table:
     caption = (
         "The objective of a method's control, found from the control alone: medians over seeds,"
         " with the Monte Carlo standard error (s.e.) of the median run."
+        + " It has N steps, so it may pass an optimum of continuous time."
+        * ("continuous" in reference_kind(groups))
         + " The gap is to the best objective that any run found on the instance." * has_gaps
         + " Its s.e. is that of the difference on common paths." * (has_gaps and is_paired)
         + " The claimed value rests on the method's own y and z; its excess is the claim less the"

@@ -35,7 +35,7 @@ def overview_figure(study: Study, every: Sequence[Row]) -> Figure | None:
     usual, *others = (metric for metric, _ in Counter(r.metric or "" for r in rows).most_common())
     ceiling = 10.0 ** math.ceil(math.log10(_HEADROOM * max(median(errors) or 0, 1)))
     width = COLUMN_INCHES if len(rows) <= _MOST_IN_A_COLUMN else _WIDE_INCHES[len(rows) > 8]
-    names, is_slanted = _names(rows, usual, int(17 * (width - 0.5) / len(rows)))
+    names, is_slanted = _names(rows, usual, int(16 * (width - 0.5) / len(rows)))
     with panels("", 1, width=width, height=2.0 + 0.35 * is_slanted) as figure:
         axes = figure.axes[0][0]
         scale = LogScale(
@@ -53,7 +53,7 @@ def overview_figure(study: Study, every: Sequence[Row]) -> Figure | None:
             {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if is_slanted else {}
         )
         axes.set_xticks(range(len(rows)), names, **slant)
-        axes.tick_params(axis="x", length=0, labelsize=6.5)
+        axes.tick_params(axis="x", length=0)
         axes.set_xlim(-0.5, len(rows) - 0.5)
         axes.grid(axis="x", visible=False)
         for index in range(1, len(rows), 2):

@@ -138,7 +138,8 @@ def _table(study: Study, field: Field, machine: str) -> Table:
         * any(row[2].value or row[4].value for row in rows)
         + cells.budget_note(groups)
     )
-    remark = " The table takes the instances on which all these methods ran." * (
+    where = " on one machine" * (len(study.machines) > 1)
+    remark = f" The table takes the instances on which all these methods ran{where}." * (
         len(field) > 1
     ) + cells.timing_note(study, study.attempted, machine)
     return Table("time-to-target", caption, columns, rows, remark=remark).without_empty_columns()

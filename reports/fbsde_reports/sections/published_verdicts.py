@@ -34,9 +34,10 @@ def published_method(study: Study, heats: Sequence[Heat], said: str) -> Text:
     tally = Tally.of(solver, main_comparisons(study, heats))
     duels = head_to_head(solver, "penalty", tally.heats)
     if duels[2:]:
+        told = " that allow the comparison," * (len(duels) < len(tally.heats))
         opening = (
             f"The method as Ji et al. published it, {solver}, beats the penalty method on"
-            f" {duels.count(1)} of {len(duels)} and loses to it on {duels.count(-1)}"
+            f" {duels.count(1)} of {len(duels)}{told} and loses to it on {duels.count(-1)}"
         )
     elif tally.heats[1:] and solver not in said:
         opening = f"The method as Ji et al. published it, {solver}, is first or tied on {tally}"

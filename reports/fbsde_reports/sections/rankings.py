@@ -15,17 +15,19 @@ from fbsde_reports.sections import cells
 def section(study: Study, problems: Problems) -> Section:
     heats = every_heat(problems)
     kinds = grouped(heats, lambda heat: (heat.instance.name, heat.metric)).values()
-    blocks: list[Block] = [Paragraph(_introduction(heats))] if heats else []
+    blocks: list[Block] = [Paragraph(_introduction(study, heats))] if heats else []
     return Section("Every method", [*blocks, *(_table(study, own) for own in kinds)])
 
 
-def _introduction(heats: Sequence[Heat]) -> str:
+def _introduction(study: Study, heats: Sequence[Heat]) -> str:
     groups = [group for heat in heats for group in heat.groups]
     errors = [error for group in groups for error in group.scores("regret")]
     return (
         "Methods are ranked on one instance and at one budget. Each enters with one setting, and"
         " its other settings follow without a rank."
         f" {cells.interval_note(groups)}"
+        + " M1, M2 and so on are the machines, which “How to reproduce” lists."
+        * (len(study.machines) > 1)
         + " A failed run counts as an infinite error." * any(group.failed for group in groups)
         + " A method has no rank if most of its runs are unscored: they finished without the score."
         * any(group.unscored(heat.metric) for heat in heats for group in heat.groups)

@@ -162,10 +162,11 @@ def draw_ranges(
 ) -> None:
     """Medians over seeds joined by a line, with a bar over each range."""
     place = scale or float
-    known = [(x, seeds) for x, seeds in points if seeds]
-    medians = [place(estimate(seeds).median) for _, seeds in known]
-    axes.plot([x for x, _ in known], medians, **style)
-    for x, seeds in known:
+    every = list(points)
+    # The line breaks at a point with no score, where it would otherwise suggest one.
+    medians = [place(estimate(seeds).median) if seeds else math.nan for _, seeds in every]
+    axes.plot([x for x, _ in every], medians, **style)
+    for x, seeds in every:
         if finite := [place(value) for value in seeds if math.isfinite(value)]:
             axes.plot([x, x], [min(finite), max(finite)], color=style["color"], linewidth=0.7)
 

@@ -59,19 +59,20 @@ def _rows(
     return rows
 
 
-def _other_machines(lines: dict[str, list[Contest]], groups: Sequence[Group]) -> str:
-    """With a budget in seconds, a slower machine would pass for a harder size."""
-    usual = machines(groups)[:1]
-    odd = {g.instance for g in groups if g.budget.unit == "s" and machines([g]) not in ([], usual)}
-    points = [
-        contest.instance.describe([key])
-        for key, line in lines.items()
-        for contest in line
-        if contest.instance in odd
-    ]
-    if not points:
-        return ""
-    return f" At {listed(points, 9)} the runs had another machine, whose speed may differ."
+def _unequal_seconds(study: Study, lines: dict[str, list[Contest]]) -> str:
+    """With a budget in seconds, more time or a slower machine would pass for an effect of size."""
+    text = ""
+    for key, line in lines.items():
+        firsts = [contest.entrants[0] for contest in line if contest.entrants]
+        if any(group.budget.unit != "s" for group in firsts):
+            continue
+        used = [machines(contest.entrants)[:1] for contest in line if contest.entrants]
+        tags = [cells.machine_tag(study, own[0]) if own else "none" for own in used]
+        if len(set(spent := [str(group.budget) for group in firsts])) > 1:
+            text += f" Along {symbol(key)} the budgets are {listed(spent, 9)}."
+        if len(set(tags) - {"none"}) > 1:
+            text += f" Along {symbol(key)} the runs had different machines: {listed(tags, 9)}."
+    return text
 
 
 def _figure(study: Study, lines: dict[str, list[Contest]]) -> Figure | None:
@@ -113,7 +114,7 @@ def _figure(study: Study, lines: dict[str, list[Contest]]) -> Figure | None:
             f" {' and '.join(against)}: median and range over seeds."
             + cells.coincidence_note(alike)
             + cells.budget_note(groups)
-            + _other_machines(lines, groups)
+            + _unequal_seconds(study, lines)
             + ZERO_NOTE * has_zero
         )
         remark = cells.failure_note(groups) + cells.unscored_note(groups, contests[0].metric)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from fbsde_reports.analysis.contests import Heat
 from fbsde_reports.analysis.overview import Row, Tally, level, main_comparisons
+from fbsde_reports.analysis.ranking import is_unknown
 from fbsde_reports.analysis.statistics import median
 from fbsde_reports.analysis.study import METRICS, Group, Study, reference
 from fbsde_reports.document import Cell, Column, Strong, Table, Text
@@ -51,9 +52,7 @@ def summary_table(study: Study, rows: Sequence[Row]) -> Table:
     ]
     columns += map(Column, study.methods)
     has_references = has_room and any(_references(row) != Cell() for row in rows)
-    is_partial = any(
-        len({bool(h.of(m)) for h in row.heats}) > 1 for row in rows for m in study.methods
-    )
+    is_partial = any(_is_partial(row.heats, method) for row in rows for method in study.methods)
     is_compared = any(heat.is_comparison for heat in heats)
     metrics = {row.metric for row in rows}
     score = METRICS.get(rows[0].metric or "", "value") if len(metrics) == 1 else "score"
@@ -62,7 +61,8 @@ def summary_table(study: Study, rows: Sequence[Row]) -> Table:
         ", and then over the problem's instances" * is_pooled,
         "; lower is better. " if any(row.metric for row in rows) else ". ",
         _meanings(rows),
-        " Under a score is how often the method is first or tied; bold marks the most often."
+        " Under a score is how often the method is first or tied. Bold marks the highest count, or"
+        " on a single instance the first with any that tie."
         if is_pooled and is_compared
         else " Bold marks the first, with any that tie." * is_compared,
         " A score in brackets covers only some of the instances." * is_partial,
@@ -125,6 +125,15 @@ def _figure(groups: Sequence[Group], metric: str | None) -> Cell:
     return cells.gap_cell(middle) if metric == "gap" else error_cell(middle)
 
 
+def _is_partial(heats: Sequence[Heat], method: str) -> bool:
+    """Whether the method has a score on some instances, and on others is absent or unscored."""
+    known = {
+        any(not is_unknown(group, heat.metric) or heat.metric is None for group in heat.of(method))
+        for heat in heats
+    }
+    return len(known) > 1
+
+
 def score_cell(heats: Sequence[Heat], method: str, is_best: bool) -> Cell:
     if not (groups := [group for heat in heats for group in heat.of(method)]):
         return Cell()
@@ -132,18 +141,24 @@ def score_cell(heats: Sequence[Heat], method: str, is_best: bool) -> Cell:
     scored = [group for heat in heats if not heat.is_lost for group in heat.of(method)]
     cell = _figure(scored, heats[0].metric)
     text: Text = Strong(cell.text) if is_best and cell.value != math.inf else cell.text
-    is_partial = not all(heat.of(method) for heat in heats)
     failed, runs = sum(len(g.failed) for g in groups), sum(g.attempts for g in groups)
     note = (
         f"in {failed} of {runs}" if cell.value == math.inf and not heats[1:] else f"{failed} failed"
     )
-    notes = (note,) * (0 < failed < runs)
-    return Cell([["(", text, ")"] if is_partial else text, cells.marks(groups)], cell.value, notes)
+    # A run that blew up may lack a score, and must not vanish from the median unremarked.
+    unscored = sum(group.unscored(heats[0].metric) for group in groups)
+    notes = (note,) * (0 < failed < runs) + (f"{unscored} unscored",) * (
+        bool(unscored) and cell.value is not None
+    )
+    text = ["(", text, ")"] if _is_partial(heats, method) else text
+    return Cell([text, cells.marks(groups)], cell.value, notes)
 
 
 def _pooled_cell(study: Study, row: Row, method: str) -> Cell:
     tally = Tally.of(method, row.heats)
     most = max(Tally.of(other, row.heats).firsts for other in study.methods)
-    cell = score_cell(row.heats, method, tally.firsts == most > 0)
-    share = (str(tally),) * (len(row.heats) > 1 and bool(tally.heats))
-    return Cell(cell.text, cell.value, share + cell.notes)
+    leads, is_pooled = tally.firsts == most > 0, len(row.heats) > 1
+    # The method that is first most often need not have the lowest median.
+    cell = score_cell(row.heats, method, leads and not is_pooled)
+    share: Text = Strong(str(tally)) if leads else str(tally)
+    return Cell(cell.text, cell.value, (share,) * (is_pooled and bool(tally.heats)) + cell.notes)

@@ -120,7 +120,8 @@ def _figure(study: Study, contest: Contest, every: Sequence[Series]) -> Figure:
             f"Error against {' and '.join(map(symbol, keys))} on {title}: median and range over"
             " seeds."
             + f" A ring marks {' or '.join(kinds)}." * bool(kinds)
-            + " A dotted level is the best other method at the same budget." * any(rivals.values())
+            + " A dotted level is the best-ranked other method at the same budget."
+            * any(rivals.values())
             + budget_note(groups) * is_mixed
             + "".join(dict.fromkeys(series.note for series in every))
             + ZERO_NOTE * has_zero

@@ -1,10 +1,16 @@
 """The searches for each method's settings: their spaces, trials and winners."""
 
+import math
+from collections.abc import Sequence
+
 from fbsde_bench.records import FAILURES, Tuning
+from fbsde_reports.analysis.contests import Heat
+from fbsde_reports.analysis.overview import level
+from fbsde_reports.analysis.ranking import compare
 from fbsde_reports.analysis.settings import Settings, grouped, key_order, show, symbol
 from fbsde_reports.analysis.study import METRICS, Study
 from fbsde_reports.document import Cell, Column, Section, Strong, Table, Text
-from fbsde_reports.rounding import counted, listed
+from fbsde_reports.rounding import RESOLUTION, counted, error_text, listed
 
 _TITLE = "Tuning"
 
@@ -17,7 +23,7 @@ def _instance(tuning: Tuning) -> Settings:
     return Settings.of(tuning.problem, tuning.problem_parameters)
 
 
-def searched_on(study: Study, tuning: Tuning) -> str:
+def _searched_on(study: Study, tuning: Tuning) -> str:
     is_known = tuning.problem in study.instance_keys
     return study.title(_instance(tuning)) if is_known else tuning.problem
 
@@ -50,7 +56,28 @@ def _carried(study: Study) -> str:
     ) * bool(carried)
 
 
-def sentences(study: Study) -> str:
+def _outdone(study: Study, heats: Sequence[Heat]) -> Text:
+    """Where a sweep beside the search found a setting that is clearly better than its winner."""
+    found = [
+        (own / best, own, best, winner, swept)
+        for heat in heats
+        if heat.metric and heat.metric != "gap"
+        for winner in (standing.group for standing in heat.standings if standing.group.tuning)
+        for swept in [next(group for group in heat.groups if group.method == winner.method)]
+        if (own := level(winner, heat.metric)) and (best := level(swept, heat.metric))
+        if RESOLUTION < best < own / 2 < math.inf and compare(swept, winner, heat.metric) == "worse"
+    ]
+    if not found:
+        return ""
+    _, own, best, winner, swept = max(found, key=lambda entry: entry[0])
+    return [
+        f" A sweep more than halves the error of {counted(len(found), 'winner')}: on",
+        f" {study.title(winner.instance)}, {swept.label} has ",
+        *(error_text(best), " and the winner ", error_text(own), "."),
+    ]
+
+
+def sentences(study: Study, heats: Sequence[Heat]) -> Text:
     if not (tunings := study.results.tunings):
         return ""
     planned = sorted({tuning.planned for tuning in tunings})
@@ -62,7 +89,7 @@ def sentences(study: Study) -> str:
     tuned = {_method(study, tuning) for tuning in tunings}
     untuned = [method for method in study.methods if method not in tuned]
     unfinished = sum(len(tuning.trials) < tuning.planned for tuning in tunings)
-    return (
+    search = (
         f"A search tries {each} settings of a method, on seeds that are not reported, and the"
         " winner of these trials stands for the method."
         f" Of {counted(made, 'trial')}, {sum(map(_failed, tunings))} failed."
@@ -75,8 +102,18 @@ def sentences(study: Study) -> str:
         + _carried(study)
         + f" Searches that are not finished: {unfinished}." * bool(unfinished)
         + f" Not tuned: {listed(untuned)}." * bool(untuned)
-        + f" The appendix “{_TITLE}” has the details."
     )
+    return [search, _outdone(study, heats), f" The appendix “{_TITLE}” has the details."]
+
+
+def fruitless(study: Study) -> str:
+    """The searches that ended with no winner."""
+    ended = (t for t in study.results.tunings if t.winner is None and len(t.trials) >= t.planned)
+    places = [
+        f"{listed([tuning.solver for tuning in own])} on {place}"
+        for place, own in grouped(ended, lambda tuning: _searched_on(study, tuning)).items()
+    ]
+    return f" No trial of the tuning gave a score for {'; nor for '.join(places)}." * bool(places)
 
 
 def section(study: Study) -> Section:
@@ -107,7 +144,7 @@ def _winners(study: Study, tunings: list[Tuning]) -> Table:
         made = len(tuning.trials)
         rows.append(
             [
-                Cell(searched_on(study, tuning)),
+                Cell(_searched_on(study, tuning)),
                 Cell(_method(study, tuning)),
                 Cell(_winner(tuning)),
                 Cell(score or "–"),
