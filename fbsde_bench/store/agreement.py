@@ -5,6 +5,7 @@ had little time for it, so it must agree closely. The final scores get more room
 curves drifted apart on the way.
 """
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -81,8 +82,9 @@ def compare(stored: Record, again: Record, seeds: Sequence[Record] = ()) -> Comp
         return Comparison(opening)
     old, new = (each.scores.model_dump(exclude_none=True) for each in (stored, again))
     final = list(_differences(old, new, AFTER_DRIFT if drifted else STRICT, _size(stored)))
-    if drifted and not _rounds_alike(stored, again):
-        final = [each for each in final if not _within_seeds(each, seeds)]
+    if not _rounds_alike(stored, again):
+        final = [each for each in final if not _within_fit(each, stored.scores, again.scores)]
+        final = [each for each in final if not (drifted and _within_seeds(each, seeds))]
     for name in ("updates_done", "paths"):
         if getattr(stored.cost, name) not in (None, count := getattr(again.cost, name)):
             final.append(Difference(name, getattr(stored.cost, name), count))
@@ -101,6 +103,14 @@ def _at_opening(stored: Record, again: Record) -> list[Difference]:
     tolerance = STRICT if _rounds_alike(stored, again) else OPENING_ELSEWHERE
     opening = (0, opening_updates(stored))
     return [each for each in _along_curve(stored, again, tolerance) if each.updates in opening]
+
+
+def _within_fit(difference: Difference, stored: Scores, again: Scores) -> bool:
+    """Rounding can change the features that the objective's fit picks, and so redraw its error."""
+    low, high = sorted((stored.objective_se or 0, again.objective_se or 0))
+    if difference.name == "objective" and difference.again is not None:
+        return bool(abs(difference.again - difference.stored) <= 2 * math.hypot(low, high))
+    return difference.name == "objective_se" and high <= 2 * low
 
 
 def _within_seeds(difference: Difference, seeds: Sequence[Record]) -> bool:

@@ -42,6 +42,18 @@ def test_only_another_machine_may_move_the_start_or_act_like_another_seed():
         assert compare(record(), elsewhere(**figures), seeds).differences
 
 
+@pytest.mark.parametrize(
+    ("objective", "error", "differing"),
+    [(0.5002, 1.5e-4, []), (0.5004, 1e-4, ["objective"]), (0.5, 3e-4, ["objective_se"])],
+)
+def test_on_another_machine_the_objective_may_move_within_its_error(objective, error, differing):
+    stored = record(objective=0.5, objective_se=1e-4)
+    again = record(objective=objective, objective_se=error)
+    elsewhere = again.model_copy(update={"provenance": Provenance(hardware="other")})
+    assert compare(stored, again).differences
+    assert [each.name for each in compare(stored, elsewhere).differences] == differing
+
+
 def test_an_error_at_the_level_of_rounding_may_differ_by_any_share():
     assert not compare(record(regret=3e-10), record(regret=6e-10)).differences
 
