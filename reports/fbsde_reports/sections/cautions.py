@@ -12,10 +12,10 @@ from fbsde_reports.analysis.objectives import (
 )
 from fbsde_reports.analysis.settings import grouped
 from fbsde_reports.analysis.statistics import estimate
-from fbsde_reports.analysis.study import Study
+from fbsde_reports.analysis.study import Group, Study
 from fbsde_reports.analysis.warnings import summarised
 from fbsde_reports.document import Cell, Column, Paragraph, Section, Strong, Table, Text
-from fbsde_reports.rounding import counted, listed, significant
+from fbsde_reports.rounding import RESOLUTION, counted, listed, significant
 from fbsde_reports.sections.cells import shortened
 
 _TITLE = "Warnings"
@@ -78,12 +78,17 @@ def section(study: Study) -> Section:
     return Section(_TITLE, [table.without_constant_columns("Problem")])
 
 
+def _as_example(group: Group) -> tuple[bool, float]:
+    regret, distance = (estimate(group.scores(name)).median for name in ("regret", "distance"))
+    # With failed runs, the medians of the finished ones would differ from those in the tables.
+    return not group.failed, regret / max(distance, RESOLUTION)
+
+
 def _misleading(study: Study) -> Text:
     groups = list(filter(is_misleading, study.attempted))
     if not groups:
         return ""
-    # With failed runs, the medians of the finished ones would differ from those in the tables.
-    worst = max(groups, key=lambda g: (not g.failed, estimate(g.scores("regret")).median))
+    worst = max(groups, key=_as_example)
     cases: list[tuple[str, str]] = []
     for method, own in grouped(groups, lambda group: group.method).items():
         spared = {group.instance for group in study.methods[method] if group not in own}

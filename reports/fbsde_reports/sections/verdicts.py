@@ -73,8 +73,9 @@ def _lead(tally: Tally, among: Sequence[Heat]) -> str:
 
 
 def _others(tallies: Sequence[Tally]) -> str:
-    """The next three, and any that are level with the first of them."""
-    shown = [t for index, t in enumerate(tallies) if index < 3 or t.firsts == tallies[0].firsts > 0]
+    """The next two, any that are level with the first of them, and one more that ran as widely."""
+    shown = [t for index, t in enumerate(tallies) if index < 2 or t.firsts == tallies[0].firsts > 0]
+    shown += [t for t in tallies[len(shown) :] if len(t.heats) >= len(tallies[0].heats)][:1]
     return listed([f"{tally.method} on {tally}" for tally in shown], 5)
 
 
