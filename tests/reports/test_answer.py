@@ -225,9 +225,10 @@ def test_wins_in_a_side_contest_stay_out_of_the_totals_but_in_the_table():
         for solver, errors in (("twin-a", HIGH), ("d", LOW)):
             records += seeds(solver, errors, **at(dim, settings={"updates": 9}))
     table = grid(first_screen(records)[1])
-    totals = table["First or tied"]
-    assert [totals[method] for method in ("twin-a", "twin-b", "d")] == ["3 of 3", "3 of 3", "–"]
     assert table["toy / 9 updates, 3 instances"]["twin-a"] == "3.0×10⁻¹ / 0 of 3"
+    assert "First or tied" not in table, "it would hide all the wins of d"
+    totals = grid(first_screen(records + seeds("d", HIGH, **at(1)))[1])["First or tied"]
+    assert [totals[each] for each in ("twin-a", "twin-b", "d")] == ["3 of 3", "3 of 3", "0 of 1"]
 
 
 def test_equal_budgets_come_with_the_times_that_were_measured():

@@ -2,7 +2,7 @@ import pytest
 
 from fbsde_reports.document import Cell, plain
 from fbsde_reports.sections import paper
-from tests.reports.reading import rows, study_of, tables
+from tests.reports.reading import first_screen, rows, study_of, tables
 from tests.reports.synthetic import MARKET, PROTOCOL, paper_cell, run
 
 pytestmark = pytest.mark.usefixtures("undrawn")
@@ -99,3 +99,14 @@ def test_the_batch_norm_ablation_stays_out_of_the_main_tables():
     alone, together = paper_tables(main), paper_tables(main + ablation)
     assert len(alone) == 2
     assert [t.rows for t in together.values()] == [t.rows for t in alone.values()]
+
+
+def test_batch_norm_is_set_against_the_published_figures_of_its_own_cells():
+    records = [
+        r for d in (10, 20, 30) for r in paper_cell(LINEAR, d, 0.5, "bilevel-torch", kappa=19)
+    ]
+    records += paper_cell(LINEAR, 30, 0.5, "bilevel-torch", 0.05, kappa=19, batch_norm=True)
+    text = first_screen(records)[0]
+    # The paper has 0.12269, 0.12268 and 0.12203, where the exact value is 0.12339.
+    assert "their published figures miss it by 7.1×10⁻⁴. With batch normalisation, on 1" in text
+    assert "and theirs by 1.4×10⁻³." in text

@@ -26,7 +26,11 @@ _SCORES = {
         "ranks where no regret is known. It is how far a control's objective (its true value) falls"
         " short of the best that any run found on the instance. A gap of 0 need not be optimal.",
     ),
-    "control_error": ("The control error", "is the relative distance from the optimal control."),
+    "control_error": (
+        "The control error",
+        "is the relative distance from the optimal control, along the optimal paths. The regret"
+        " depends on the method's own paths, so it can be small where the control error is not.",
+    ),
     "value_error": (
         "The value error",
         "is the distance of the value that a method reports from the reference, which is the exact"
@@ -47,7 +51,8 @@ _PROBLEM = (
 )
 _KAPPA = (
     "belongs to the bi-level methods, in which a leader learns the control and a follower learns y₀"
-    " and z. It is the number of the follower's updates for each of the leader's."
+    " and z. It is the number of the follower's updates for each of the leader's, so at one budget"
+    " a larger κ moves the control less often."
 )
 _MU = "is the weight with which the penalty method punishes the distance of y(T) from g(x(T))."
 _TIME_STEPS = " Against a solution in continuous time, it includes the error of the time steps."
@@ -195,7 +200,7 @@ def _selection(heats: Sequence[Heat]) -> str:
     methods = sorted({group.method for heat in heats for group in heat.picked})
     return (
         f"For {listed(methods)}, the best of several settings is picked on the seeds that are"
-        " reported, which flatters the result."
+        " reported, which flatters the result against a method that is shown at one setting."
     ) * bool(methods)
 
 

@@ -111,7 +111,8 @@ def _table(
         " The error is the mean's distance from the exact value." * (reference(groups) is not None),
         " Under a mean of fewer runs is their number." * any(c.notes for r in rows for c in r),
         warning_note(groups),
-        f" Published: {published.CREDIT}, with batch normalisation; ours: without." * has_published,
+        f" Published: as printed in {published.CREDIT}, with batch normalisation; ours: without."
+        * has_published,
     ]
     classical = (g for g in groups if g.solver == published.CLASSICAL_SOLVER)
     remark = _EXACT_NOTE + _DISCOUNT_NOTE * any(map(published.follows_protocol, classical))
@@ -147,7 +148,7 @@ def grid_table(study: Study, bilevel: list[Group], classical: list[Group]) -> Ta
             rows += _rows(number, [band, Cell(f"{dim:g}", dim)], entries, seeds)
     opening: Text = [
         _Y0,
-        f" on {study.title(first.instance, ('dim', 'horizon'))} with n = dim stocks and horizon T,",
+        f" on {study.title(first.instance, ('dim', 'horizon'))} with n stocks (dim) and horizon T,",
         f" by {first.label} ({_budgets(bilevel)}).",
         f" Classical: {classical[0].label} ({_budgets(classical)})." if classical else "",
     ]

@@ -1,6 +1,6 @@
 """The opening sentences on the published method, and on its published figures."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from statistics import fmean
 
 from fbsde_reports.analysis import published
@@ -12,6 +12,11 @@ from fbsde_reports.analysis.statistics import estimate
 from fbsde_reports.analysis.study import Study, reference
 from fbsde_reports.document import Strong, Text
 from fbsde_reports.rounding import RESOLUTION, counted, error_text, listed
+
+_ONE_CONSTANT = (
+    " Any portfolio is optimal on these problems, so they test only whether one constant rate of"
+    " consumption is found."
+)
 
 
 def some_problems(problems: list[str]) -> str:
@@ -48,29 +53,36 @@ def published_method(study: Study, heats: Sequence[Heat], said: str) -> Text:
 
 def against_published(study: Study) -> Text:
     solver = published.BILEVEL_SOLVERS[0]
-    ours, theirs, normalised = [], [], []
+    ours, theirs, normalised = {}, {}, {}
     for group in study.attempted:
         values, exact = group.scores("y0_integral"), reference([group])
         if group.solver != solver or not values or exact is None:
             continue
         table = published.TABLES.get(group.instance.name, (0,))[0]
         if figures := published.lookup(table, group, "y0_integral"):
-            ours.append(abs(fmean(values) - exact))
-            theirs.append(abs(float(figures[0]) - exact))
+            ours[group.instance] = abs(fmean(values) - exact)
+            theirs[group.instance] = abs(float(figures[0]) - exact)
         elif published.has_batch_norm_too(group):
-            normalised.append(abs(fmean(values) - exact))
+            normalised[group.instance] = abs(fmean(values) - exact)
     if not ours:
         return ""
+
+    def typical(errors: Iterable[float]) -> Text:
+        return error_text(estimate(list(errors)).median)
+
     text: list[Text] = [
         Strong(f"On {counted(len(ours), 'cell')} of Tables 1 and 3 of Ji et al."),
-        f", their bi-level method ({solver}) misses the exact value by a median of ",
-        error_text(estimate(ours).median),
-        " without their batch normalisation",
+        f", the integral y₀ of their bi-level method ({solver}) misses the exact value by a median",
+        [" of ", typical(ours.values()), " without their batch normalisation"],
+        ["; their published figures miss it by ", typical(theirs.values()), "."],
     ]
-    if normalised:
-        cells = counted(len(normalised), "cell")
-        text += [" and ", error_text(estimate(normalised).median), f" with it ({cells})"]
-    return [text, "; their published figures miss it by ", error_text(estimate(theirs).median), "."]
+    if both := [instance for instance in normalised if instance in theirs]:
+        text += [
+            f" With batch normalisation, on {counted(len(both), 'cell')}, ours miss by ",
+            [typical(map(normalised.__getitem__, both)), " and theirs by "],
+            [typical(map(theirs.__getitem__, both)), "."],
+        ]
+    return [text, _ONE_CONSTANT]
 
 
 def against_kappa(study: Study) -> Text:
@@ -91,4 +103,4 @@ def against_kappa(study: Study) -> Text:
         for group in [pick(reversed(regrets), key=lambda own: max(regrets[own], RESOLUTION))]
     ]
     place = study.title(groups[0].instance)
-    return [f"On {place} its regret ranges from ", texts[0], " to ", texts[1], "."]
+    return [f"On {place} the method's regret ranges from ", texts[0], " to ", texts[1], "."]

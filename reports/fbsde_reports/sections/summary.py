@@ -42,7 +42,12 @@ def summary_table(study: Study, rows: Sequence[Row]) -> Table:
         "First or tied": [Cell(str(t), t.firsts) if t.heats else Cell() for t in tallies],
         "Failed runs": [_failures(groups) for groups in study.methods.values()],
     }
-    if not any(tally.heats for tally in tallies):
+    # A total that leaves out all of one method's contests would hide its wins.
+    entered = [Tally.of(method, heats).heats for method in study.methods]
+    has_total = bool(counted) and all(
+        tally.heats or not own for tally, own in zip(tallies, entered, strict=True)
+    )
+    if not has_total:
         del totals["First or tied"]
     body += [[Cell(name), Cell(""), Cell(""), *own] for name, own in totals.items()]
     columns = [
@@ -53,6 +58,7 @@ def summary_table(study: Study, rows: Sequence[Row]) -> Table:
     columns += map(Column, study.methods)
     has_references = has_room and any(_references(row) != Cell() for row in rows)
     is_partial = any(_is_partial(row.heats, method) for row in rows for method in study.methods)
+    has_single = any(len(row.heats) == 1 and row.heats[0].is_comparison for row in rows)
     is_compared = any(heat.is_comparison for heat in heats)
     metrics = {row.metric for row in rows}
     score = METRICS.get(rows[0].metric or "", "value") if len(metrics) == 1 else "score"
@@ -61,13 +67,14 @@ def summary_table(study: Study, rows: Sequence[Row]) -> Table:
         ", and then over the problem's instances" * is_pooled,
         "; lower is better. " if any(row.metric for row in rows) else ". ",
         _meanings(rows),
-        " Under a score is how often the method is first or tied. Bold marks the highest count, or"
-        " on a single instance the first with any that tie."
+        " Under a score is how often the method is first or tied. Bold marks the highest count"
+        + ", or on a single instance the first with any that tie" * has_single
+        + "."
         if is_pooled and is_compared
         else " Bold marks the first, with any that tie." * is_compared,
         " A score in brackets covers only some of the instances." * is_partial,
         " The total of firsts takes each instance at the budget that most methods had."
-        * (len(counted) < sum(heat.is_comparison for heat in heats)),
+        * (has_total and len(counted) < sum(heat.is_comparison for heat in heats)),
         cells.marks_note(entrants(heats)),
     ]
     table = Table("summary", caption, columns, body, totals=len(totals))

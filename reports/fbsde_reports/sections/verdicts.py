@@ -38,9 +38,9 @@ def verdict(study: Study, heats: Sequence[Heat]) -> Text:
     else:
         sentences += [_why_unranked(study, heats), _accuracy(study, heats)]
     if not study.newcomers and (replication := against_published(study)):
-        # Among the paper's own experiments, its claim about κ matters more than a second contest.
+        # Among the paper's own experiments, its claim about κ matters more than a contest at one κ.
         kappa = against_kappa(study) if len(compared) <= 2 else ""
-        sentences = [replication, kappa, *sentences[: 1 if kappa else 2]]
+        sentences = [replication, kappa] if kappa else [replication, *sentences[:2]]
     elif not study.newcomers:
         sentences.append(published_method(study, heats, plain(sentences[0])))
     return [[" " * bool(index), text] for index, text in enumerate(filter(None, sentences))]
