@@ -350,3 +350,17 @@ def test_the_published_method_is_set_against_penalty_even_where_a_third_beats_bo
         records += seeds("third", best, **at(dim))
     text, _ = first_screen(records)
     assert "bilevel-torch, beats the penalty method on 1 of 4 and loses to it on 2" in text
+
+
+def test_an_instance_that_defeats_the_leader_and_its_rivals_is_named():
+    records = []
+    for dim in (1, 2, 3):
+        records += seeds("a", LOW, **at(dim)) + seeds("b", HIGH, **at(dim))
+    for solver in "abc":
+        records += seeds(solver, [None] * 4 + [0.5], **at(4))
+    for solver in "de":
+        records += seeds(solver, LOW, **at(4, settings={"updates": 9}))
+    text = first_screen(records)[0]
+    assert "first or tied on 3 of 3 instances" in text
+    assert "No method finishes most of its runs on toy (dim=4) at 1,000 updates; d and e do" in text
+    assert "No method was tuned." in text

@@ -30,7 +30,7 @@ from tests.reports.reading import (
     study_of,
     tables,
 )
-from tests.reports.synthetic import NO_REFERENCE, run, scored
+from tests.reports.synthetic import NO_REFERENCE, run, scored, seeds
 from tests.reports.synthetic_grids import literature_grid
 
 pytestmark = pytest.mark.usefixtures("no_overview")
@@ -256,3 +256,9 @@ def test_any_mixture_of_old_unscored_and_failed_runs_gives_a_report(seed):
     ]
     opening = document_for(Results(records)).main[0].blocks[1].text
     assert opening.startswith(f"{len(records)} runs")
+
+
+def test_a_lone_finisher_is_scored_by_its_control_error_and_not_against_its_own_best_seed():
+    records = scored("a", [1.0, 1.001, 1.002], control_error=0.04) + seeds("b", [None] * 3)
+    ((contest,),) = contests(study_of(records)).values()
+    assert contest.metric == "control_error"

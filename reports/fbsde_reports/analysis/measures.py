@@ -31,6 +31,9 @@ def _ranks_by_gap(groups: Sequence[Group], has_control_errors: bool) -> bool:
     if yardstick.best is None:
         # Controls that the harness could not score must not be ranked by their claims instead.
         return bool(yardstick.sense) and yardstick.has_control and not has_control_errors
+    if has_control_errors and sum(bool(group.finished) for group in groups) == 1:
+        # A gap to its own best seed would say nothing of a lone method's accuracy.
+        return False
     # A record without a sense is from before objectives were scored, and is not to blame for that.
     lacking = (r for group in groups for r in group.finished if yardstick.gap(r) is None)
     return not has_control_errors or all(record.sense for record in lacking)

@@ -1,5 +1,6 @@
 """All instances at once: rows of like heats, and how often each method comes first."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -69,8 +70,15 @@ def main_comparisons(study: Study, heats: Sequence[Heat]) -> list[Heat]:
     def weight(heat: Heat) -> tuple[bool, int]:
         return any(group.solver in study.newcomers for group in heat.groups), len(heat.standings)
 
-    by_instance = grouped((heat for heat in heats if heat.is_comparison), lambda h: h.instance)
-    return [h for own in by_instance.values() for h in own if weight(h) == max(map(weight, own))]
+    entered = (heat for heat in heats if heat.is_comparison or defeated(heat))
+    by_instance = grouped(entered, lambda heat: heat.instance).values()
+    main = (heat for own in by_instance for heat in own if weight(heat) == max(map(weight, own)))
+    return [heat for heat in main if heat.is_comparison]
+
+
+def defeated(heat: Heat) -> bool:
+    """Whether several methods met, and each failed in at least half of its runs."""
+    return heat.has_rivals and all(level(s.group, heat.metric) == math.inf for s in heat.standings)
 
 
 @dataclass(frozen=True)

@@ -160,7 +160,16 @@ def parts(table: Table) -> list[Part]:
             taken = [index]
             narrowest = table.select([*keys, index])
             found.append(_fit(narrowest, PAGE) or _forced(narrowest))
-    return found or [_forced(table)]
+    return [_without_blank_rows(part, len(keys)) for part in found] or [_forced(table)]
+
+
+def _without_blank_rows(part: Part, keys: int) -> Part:
+    table = part.table
+    body = len(table.rows) - table.totals
+    filled = [row for row in table.rows[:body] if any(cell != Cell() for cell in row[keys:])]
+    return (
+        replace(part, table=replace(table, rows=[*filled, *table.rows[body:]])) if filled else part
+    )
 
 
 def _forced(table: Table) -> Part:

@@ -53,6 +53,8 @@ def _count(study: Study, problems: Problems) -> str:
         + f" Other code or library versions than today's made {stale:,} of the runs, which are"
         " therefore stale."
         * bool(stale)
+        + " No method was tuned."
+        * (not study.results.tunings and not bare and any(h.is_comparison for h in heats))
         + fruitless(study)
         + f" {listed(bare)} had no search space, and ran untuned." * bool(bare)
         + f" No result for {listed(unattempted)}." * bool(unattempted)

@@ -7,7 +7,7 @@ from fbsde_reports.analysis.baselines import SCHEMES, Case
 from fbsde_reports.analysis.settings import grouped, telling_keys
 from fbsde_reports.analysis.study import Group, Study
 from fbsde_reports.document import Cell, Column, Number, Section, Table
-from fbsde_reports.rounding import number_cell
+from fbsde_reports.rounding import listed, number_cell
 from fbsde_reports.sections import cells
 
 _MISPRINT = ("rough-cosine", 5)
@@ -45,11 +45,13 @@ def _table(found: dict[Case, list[Group]]) -> Table:
         *(Column(heading, "Ours") for heading in ("Mean", "s.d.", "Error (%)", "Runs")),
         *(Column(heading, "Published") for heading in ("Mean", "Error (%)")),
     ]
+    budgets = {f"{group.budget} for {group.solver}": None for group in groups}
     caption = (
         f"y₀ on {name}, in d dimensions with horizon T and N steps: the mean and the standard"
         " deviation (s.d.) of our finished runs, beside the mean of 10 runs in"
         f" {baselines.CREDIT}. DBDP1 and DBDP2 are their two backward schemes. The error is the"
-        " mean's distance from the exact value." + cells.warning_note(groups)
+        f" mean's distance from the exact value. Our budgets: {listed(list(budgets), 6)}."
+        + cells.warning_note(groups)
     )
     remark = "Networks and budgets are not matched to theirs." + (
         " For d = 5 they give 0.87715 as exact, which is not the value of their solution."

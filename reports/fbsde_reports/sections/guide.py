@@ -54,8 +54,16 @@ _KAPPA = (
     " and z. It is the number of the follower's updates for each of the leader's, so at one budget"
     " a larger κ moves the control less often."
 )
+_NO_LEADER = " Without a control there is no leader, and all bi-level methods are one."
 _MU = "is the weight with which the penalty method punishes the distance of y(T) from g(x(T))."
-_TIME_STEPS = " Against a solution in continuous time, it includes the error of the time steps."
+_TIME_STEPS = {
+    "regret": " Against a solution in continuous time, it holds only to the accuracy of the time"
+    " steps, and so may differ from a gap between objectives.",
+    **dict.fromkeys(
+        ("control_error", "value_error"),
+        " Against a solution in continuous time, it includes the error of the time steps.",
+    ),
+}
 _MULTIPLIER = (
     "is what bilevel-implicit corrects the gradient with. It has a closed form where y is one"
     " number and the state's equation reads neither y nor z, an aid that the other methods lack."
@@ -72,8 +80,10 @@ def terms(study: Study, problems: Problems) -> Section:
     solvers = dict.fromkeys(own[0].solver for own in study.methods.values())
     lines = [_line("A problem", _PROBLEM)] * bool(groups)
     lines += [_method(study, solver, heats) for solver in solvers]
-    if any(g.solver.startswith("bilevel-") and g.variant.get("kappa") for g in groups):
-        lines.append(_line("κ", _KAPPA))
+    bilevel = [group for group in groups if group.solver.startswith("bilevel-")]
+    if any(group.variant.get("kappa") for group in bilevel):
+        is_idle = any(g.finished and not g.yardstick.has_control for g in bilevel)
+        lines.append(_line("κ", _KAPPA, _NO_LEADER * is_idle))
     if any(group.solver == "penalty" and group.variant.get("mu") for group in groups):
         lines.append(_line("μ", _MU))
     if any(g.solver == "bilevel-implicit" and g.variant.get("multiplier") for g in groups):
@@ -81,8 +91,8 @@ def terms(study: Study, problems: Problems) -> Section:
     for name, (term, meaning) in _SCORES.items():
         scored = [group for group in groups if name != "gap" and group.scores(name)]
         if scored or any(heat.metric == name for heat in heats):
-            has_steps = name.endswith("_error") and "continuous" in reference_kind(scored)
-            lines.append(_line(term, meaning, _TIME_STEPS * has_steps))
+            has_steps = "continuous" in reference_kind(scored)
+            lines.append(_line(term, meaning, _TIME_STEPS.get(name, "") * has_steps))
     return Section("Methods and scores", lines)
 
 
@@ -150,6 +160,8 @@ def _budgets(study: Study, heats: Sequence[Heat]) -> str:
         + " The methods on an instance all have the same budget."
         * (bool(compared) and all(len(own) == 1 for own in by_instance))
         + " An update is one gradient step." * any(own.unit == "updates" for own in spent)
+        + " One of dbdp covers a single time step, where the others' cover all."
+        * any(h.budget.unit == "updates" and g.solver == "dbdp" for h in heats for g in h.groups)
         + _time_taken(compared)
         + _machines(compared)
     )

@@ -66,7 +66,7 @@ def _table(study: Study, groups: list[Group]) -> Table:
         + " The claimed value rests on the method's own y and z; its excess is the claim less the"
         " objective."
         * has_claims
-        + " An unscored run has no objective."
+        + " An unscored run has no objective, and counts under the claimed value alone."
         * any(group.unscored("gap" if has_gaps else "objective") for group in groups)
         + cells.marks_note(groups)
     )

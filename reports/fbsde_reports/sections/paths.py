@@ -27,7 +27,9 @@ def section(study: Study, problems: Problems) -> Section:
             has_paths = not figures or not controls or not are_many(problems)
             figures += [controls] if controls else []
             if has_paths:
-                figures.append(_paths(study, *next(iter(sampled.items()))))
+                # The survivor of a method that mostly fails is not worth a figure.
+                group = max(sampled, key=lambda own: len(own.finished) > len(own.failed))
+                figures.append(_paths(study, group, sampled[group]))
     return Section("Controls and paths", figures)
 
 
@@ -74,7 +76,7 @@ def _paths(study: Study, group: Group, samples: Samples) -> Figure:
         figure.name(group.label, style)
         figure.titles(["Time t"], rows)
         caption = (
-            f"Sample paths (first component) on {study.title(group.instance)} under the policy of"
+            f"Sample paths (first component) on {study.title(group.instance)}, as solved by"
             f" {group.label}, seed {group.finished[0].spec.seed}."
         )
         return figure.finish(f"paths-{group.instance.name}", caption)

@@ -58,6 +58,7 @@ def summary_table(study: Study, rows: Sequence[Row]) -> Table:
     columns += map(Column, study.methods)
     has_references = has_room and any(_references(row) != Cell() for row in rows)
     is_partial = any(_is_partial(row.heats, method) for row in rows for method in study.methods)
+    has_dashes = any(not row.groups(method) for row in rows for method in study.methods)
     has_single = any(len(row.heats) == 1 and row.heats[0].is_comparison for row in rows)
     is_compared = any(heat.is_comparison for heat in heats)
     metrics = {row.metric for row in rows}
@@ -72,6 +73,7 @@ def summary_table(study: Study, rows: Sequence[Row]) -> Table:
         + "."
         if is_pooled and is_compared
         else " Bold marks the first, with any that tie." * is_compared,
+        " A dash marks a method that does not apply or was not run." * has_dashes,
         " A score in brackets covers only some of the instances." * is_partial,
         " The total of firsts takes each instance at the budget that most methods had."
         * (has_total and len(counted) < sum(heat.is_comparison for heat in heats)),

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from fbsde_reports.analysis.contests import Heat
-from fbsde_reports.analysis.overview import Tally, level, main_comparisons
+from fbsde_reports.analysis.overview import Tally, defeated, level, main_comparisons
 from fbsde_reports.analysis.settings import grouped
 from fbsde_reports.analysis.study import METRICS, Group, Study
 from fbsde_reports.document import Strong, Text, plain
@@ -37,6 +37,8 @@ def verdict(study: Study, heats: Sequence[Heat]) -> Text:
         sentences += _leaders(study, compared, tallies)
     else:
         sentences += [_why_unranked(study, heats), _accuracy(study, heats)]
+    if compared:
+        sentences.append(_defeats(study, heats))
     if not study.newcomers and (replication := against_published(study)):
         # Among the paper's own experiments, its claim about κ matters more than a contest at one κ.
         kappa = against_kappa(study) if len(compared) <= 2 else ""
@@ -150,6 +152,21 @@ def _losses(study: Study, tally: Tally, subject: str, among: Sequence[Heat]) -> 
         places += f" of {some_problems(problems)}" * (len(problems) > 1) + ", as on "
     places += _place(study, worst)
     return [f"{subject} is behind on {places}, where ", how, "."]
+
+
+def _defeats(study: Study, heats: Sequence[Heat]) -> str:
+    """Where every method failed, which no count of first places shows."""
+    lost = list(filter(defeated, heats))
+    survivors = {
+        group.solver: None
+        for heat in heats
+        if any(own.instance == heat.instance for own in lost)
+        for group in heat.winners
+    }
+    places = listed([_place(study, heat) for heat in lost], 2)
+    rescue = f"; {listed(list(survivors))} does at another budget" * (len(survivors) == 1)
+    rescue += f"; {listed(list(survivors))} do at other budgets" * (len(survivors) > 1)
+    return f"No method finishes most of its runs on {places}{rescue}." * bool(lost)
 
 
 def _one_comparison(study: Study, heat: Heat) -> Text:
