@@ -364,3 +364,8 @@ def test_an_instance_that_defeats_the_leader_and_its_rivals_is_named():
     assert "first or tied on 3 of 3 instances" in text
     assert "No method finishes most of its runs on toy (dim=4) at 1,000 updates; d and e do" in text
     assert "No method was tuned." in text
+
+
+def test_a_method_with_a_budget_of_its_own_is_said_to_be_unranked():
+    records = seeds("a", LOW) + seeds("b", HIGH) + seeds("c", LOW, settings={"updates": 9})
+    assert "The rankings leave out c, whose budget no rival had." in first_screen(records)[0]

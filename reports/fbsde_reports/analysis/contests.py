@@ -72,9 +72,9 @@ class Contest:
 
     @property
     def entrants(self) -> list[Group]:
-        """One group for each method, in the order of the heats and of their ranks."""
+        """One group for each method, by heat and rank. A heat with rivals comes first."""
         found: dict[str, Group] = {}
-        for heat in self.heats:
+        for heat in sorted(self.heats, key=lambda heat: not heat.has_rivals):
             for standing in heat.standings:
                 if len(heat.of(standing.group.method)) == 1:
                     found.setdefault(standing.group.method, standing.group)

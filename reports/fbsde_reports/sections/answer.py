@@ -1,10 +1,11 @@
 """The first screen: the verdict, the count of runs, and all results in a table and a figure."""
 
 from collections import Counter
+from collections.abc import Sequence
 
 from fbsde_bench.records import FAILURES
 from fbsde_reports.analysis import overview
-from fbsde_reports.analysis.contests import Problems, every_heat
+from fbsde_reports.analysis.contests import Heat, Problems, every_heat
 from fbsde_reports.analysis.study import Study
 from fbsde_reports.document import Block, Paragraph, Section
 from fbsde_reports.rounding import counted, listed
@@ -37,11 +38,14 @@ def _count(study: Study, problems: Problems) -> str:
     unscored = sum(group.unscored(heat.metric) for heat in heats for group in heat.groups)
     lost = sum(all(h.is_lost for h in c.heats) for own in problems.values() for c in own)
     trials = sum(len(tuning.trials) for tuning in study.results.tunings)
+    warned = sum(len(group.warned) for group in study.groups)
     bare = unsearched(study)
+    is_searched = study.results.tunings or bare or any(heat.picked for heat in heats)
     unattempted = [name for name in study.instances if name not in problems]
     return (
-        f"{counted(len(study.records) + missing, 'run')}: {statuses['ok']:,} finished,"
-        f" {failed:,} failed"
+        f"{counted(len(study.records) + missing, 'run')}: {statuses['ok']:,} finished"
+        + f" ({warned:,} with a warning)" * bool(warned)
+        + f", {failed:,} failed"
         + f", {missing:,} missing" * bool(missing)
         + f", {statuses['skipped']:,} skipped as the solver does not apply"
         * ("skipped" in statuses)
@@ -53,9 +57,23 @@ def _count(study: Study, problems: Problems) -> str:
         + f" Other code or library versions than today's made {stale:,} of the runs, which are"
         " therefore stale."
         * bool(stale)
-        + " No method was tuned."
-        * (not study.results.tunings and not bare and any(h.is_comparison for h in heats))
+        + " No method was tuned." * (any(h.is_comparison for h in heats) and not is_searched)
+        + _apart(study, heats)
         + fruitless(study)
         + f" {listed(bare)} had no search space, and ran untuned." * bool(bare)
         + f" No result for {listed(unattempted)}." * bool(unattempted)
     )
+
+
+def _apart(study: Study, heats: Sequence[Heat]) -> str:
+    """A method that no ranking covers may still have the lowest error."""
+    if not any(heat.is_comparison for heat in heats):
+        return ""
+    shared = Counter(heat.instance for heat in heats)
+    apart = [
+        method
+        for method in study.methods
+        if not any(heat.has_rivals for heat in heats if heat.of(method))
+        and any(shared[heat.instance] > 1 for heat in heats if heat.of(method))
+    ]
+    return f" The rankings leave out {listed(apart)}, whose budget no rival had." * bool(apart)

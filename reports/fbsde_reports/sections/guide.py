@@ -54,7 +54,10 @@ _KAPPA = (
     " and z. It is the number of the follower's updates for each of the leader's, so at one budget"
     " a larger κ moves the control less often."
 )
-_NO_LEADER = " Without a control there is no leader, and all bi-level methods are one."
+_NO_LEADER = (
+    " Without a control there is no leader, and all bi-level methods are one: the deep BSDE method,"
+    " with the follower's networks and rates."
+)
 _MU = "is the weight with which the penalty method punishes the distance of y(T) from g(x(T))."
 _TIME_STEPS = {
     "regret": " Against a solution in continuous time, it holds only to the accuracy of the time"

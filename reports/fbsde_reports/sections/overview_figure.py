@@ -63,7 +63,7 @@ def overview_figure(study: Study, every: Sequence[Row]) -> Figure | None:
         caption = (
             f"The median {name} of each method{', or the score named in brackets' * bool(others)},"
             " with a mark for each instance; lower is better."
-            + " A mark is hollow where the method is neither first nor tied."
+            + " A mark is hollow where the method is behind another at the same budget."
             * any(mark[3] for mark in marks)
             + f" The top line holds methods that failed{f' or exceed {ceiling:g}' * scale.is_cut}."
             * scale.has_failures

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from fbsde_reports.analysis.contests import Heat
 from fbsde_reports.analysis.overview import Row, Tally, level, main_comparisons
 from fbsde_reports.analysis.ranking import is_unknown
+from fbsde_reports.analysis.settings import varying_keys
 from fbsde_reports.analysis.statistics import median
 from fbsde_reports.analysis.study import METRICS, Group, Study, reference
 from fbsde_reports.document import Cell, Column, Strong, Table, Text
@@ -18,7 +19,7 @@ _MEANINGS = {
     "gap": "The gap is how far a control's true value falls short of the best found.",
     "control_error": "The control error is the relative distance from the optimal control.",
     "value_error": "The value error is the distance of the value from the reference.",
-    "relative_error": "The relative (rel.) error is that of the value, divided by the reference.",
+    "relative_error": "The relative error is that of the value, divided by the reference.",
     None: "A value has no reference, and is not ranked.",
 }
 
@@ -71,7 +72,7 @@ def summary_table(study: Study, rows: Sequence[Row]) -> Table:
         " Under a score is how often the method is first or tied. Bold marks the highest count"
         + ", or on a single instance the first with any that tie" * has_single
         + "."
-        if is_pooled and is_compared
+        if any(heat.is_comparison for row in rows if row.heats[1:] for heat in row.heats)
         else " Bold marks the first, with any that tie." * is_compared,
         " A dash marks a method that does not apply or was not run." * has_dashes,
         " A score in brackets covers only some of the instances." * is_partial,
@@ -85,7 +86,13 @@ def summary_table(study: Study, rows: Sequence[Row]) -> Table:
 
 
 def _details(row: Row) -> tuple[str, ...]:
-    details = [*row.details, *[f"{len(row.heats)} instances"] * (len(row.heats) > 1)]
+    instances = [heat.instance for heat in row.heats]
+    pooled = f"{len(instances)} instances"
+    if list(varying_keys(instances)) == ["steps"]:
+        # Else a finer step would pass for the effect of what else tells this row from the next.
+        steps = [instance.number("steps") or 0 for instance in instances]
+        pooled = f"N={min(steps):g} to {max(steps):g}"
+    details = [*row.details, *[pooled] * (len(instances) > 1)]
     joined = ", ".join(details)
     return (
         (", ".join(details[:-1]), details[-1])
