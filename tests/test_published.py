@@ -1,6 +1,5 @@
 """The project's own results, and the grids that make them."""
 
-import re
 from collections import defaultdict
 from pathlib import Path
 
@@ -18,14 +17,13 @@ from fbsde_bench.store.survey import load_results
 PUBLISHED = Path(__file__).parents[1] / "reports" / "published"
 
 
-@pytest.mark.parametrize("grid", ["paper", "compare", "classics"])
+@pytest.mark.parametrize("grid", ["paper", "compare", "classics", "literature"])
 def test_published_records_open_and_cover_the_commands_that_made_them(grid, tmp_path):
     store = Store(PUBLISHED / grid)
     ledger = store.ledger()
     (source,) = {info.source for info in ledger.grids()}
     (tmp_path / "grid.toml").write_text(source, encoding="utf-8")
-    only = [each for info in ledger.grids() for each in re.findall(r"sweep=\S+", info.command)]
-    plan = plan_grid(tmp_path / "grid.toml", only=only)
+    plan = plan_grid(tmp_path / "grid.toml")
     guess_additions(store, ledger, plan.plugins)
     records = {held.key: held.record for held in store.held(ledger)}
     assert len(records) == len(list((store.folder / "runs").glob("*.json")))
