@@ -40,6 +40,7 @@ def _count(study: Study, problems: Problems) -> str:
     trials = sum(len(tuning.trials) for tuning in study.results.tunings)
     warned = sum(len(group.warned) for group in study.groups)
     bare = unsearched(study)
+    is_compared = any(heat.is_comparison for heat in heats)
     is_searched = study.results.tunings or bare or any(heat.picked for heat in heats)
     unattempted = [name for name in study.instances if name not in problems]
     return (
@@ -57,8 +58,8 @@ def _count(study: Study, problems: Problems) -> str:
         + f" Other code or library versions than today's made {stale:,} of the runs, which are"
         " therefore stale."
         * bool(stale)
-        + " No method was tuned." * (any(h.is_comparison for h in heats) and not is_searched)
-        + _apart(study, heats)
+        + " No method was tuned." * (is_compared and not is_searched)
+        + _apart(study, heats) * is_compared
         + fruitless(study)
         + f" {listed(bare)} had no search space, and ran untuned." * bool(bare)
         + f" No result for {listed(unattempted)}." * bool(unattempted)
@@ -67,8 +68,6 @@ def _count(study: Study, problems: Problems) -> str:
 
 def _apart(study: Study, heats: Sequence[Heat]) -> str:
     """A method that no ranking covers may still have the lowest error."""
-    if not any(heat.is_comparison for heat in heats):
-        return ""
     shared = Counter(heat.instance for heat in heats)
     apart = [
         method

@@ -79,8 +79,8 @@ def against_published(study: Study) -> Text:
     if both := [instance for instance in normalised if instance in theirs]:
         text += [
             f" With batch normalisation, on {counted(len(both), 'cell')}, ours miss by ",
-            [typical(map(normalised.__getitem__, both)), " and theirs by "],
-            [typical(map(theirs.__getitem__, both)), "."],
+            [typical(normalised[own] for own in both), " and theirs by "],
+            [typical(theirs[own] for own in both), "."],
         ]
     return [text, _ONE_CONSTANT]
 

@@ -44,10 +44,8 @@ def summary_table(study: Study, rows: Sequence[Row]) -> Table:
         "Failed runs": [_failures(groups) for groups in study.methods.values()],
     }
     # A total that leaves out all of one method's contests would hide its wins.
-    entered = [Tally.of(method, heats).heats for method in study.methods]
-    has_total = bool(counted) and all(
-        tally.heats or not own for tally, own in zip(tallies, entered, strict=True)
-    )
+    left_out = [t for t in tallies if not t.heats and Tally.of(t.method, heats).heats]
+    has_total = bool(counted) and not left_out
     if not has_total:
         del totals["First or tied"]
     body += [[Cell(name), Cell(""), Cell(""), *own] for name, own in totals.items()]
@@ -60,8 +58,6 @@ def summary_table(study: Study, rows: Sequence[Row]) -> Table:
     has_references = has_room and any(_references(row) != Cell() for row in rows)
     is_partial = any(_is_partial(row.heats, method) for row in rows for method in study.methods)
     has_dashes = any(not row.groups(method) for row in rows for method in study.methods)
-    has_single = any(len(row.heats) == 1 and row.heats[0].is_comparison for row in rows)
-    is_compared = any(heat.is_comparison for heat in heats)
     metrics = {row.metric for row in rows}
     score = METRICS.get(rows[0].metric or "", "value") if len(metrics) == 1 else "score"
     caption = [
@@ -69,11 +65,7 @@ def summary_table(study: Study, rows: Sequence[Row]) -> Table:
         ", and then over the problem's instances" * is_pooled,
         "; lower is better. " if any(row.metric for row in rows) else ". ",
         _meanings(rows),
-        " Under a score is how often the method is first or tied. Bold marks the highest count"
-        + ", or on a single instance the first with any that tie" * has_single
-        + "."
-        if any(heat.is_comparison for row in rows if row.heats[1:] for heat in row.heats)
-        else " Bold marks the first, with any that tie." * is_compared,
+        _bold_note(rows),
         " A dash marks a method that does not apply or was not run." * has_dashes,
         " A score in brackets covers only some of the instances." * is_partial,
         " The total of firsts takes each instance at the budget that most methods had."
@@ -83,6 +75,18 @@ def summary_table(study: Study, rows: Sequence[Row]) -> Table:
     table = Table("summary", caption, columns, body, totals=len(totals))
     hidden = [1] * (len(metrics) == 1) + [2] * (not has_references)
     return table.select([index for index in range(len(columns)) if index not in hidden])
+
+
+def _bold_note(rows: Sequence[Row]) -> str:
+    compared = [row for row in rows if any(heat.is_comparison for heat in row.heats)]
+    if not any(row.heats[1:] for row in compared):
+        return " Bold marks the first, with any that tie." * bool(compared)
+    has_single = any(len(row.heats) == 1 for row in compared)
+    return (
+        " Under a score is how often the method is first or tied. Bold marks the highest count"
+        + ", or on a single instance the first with any that tie" * has_single
+        + "."
+    )
 
 
 def _details(row: Row) -> tuple[str, ...]:

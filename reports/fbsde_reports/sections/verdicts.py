@@ -164,8 +164,8 @@ def _defeats(study: Study, heats: Sequence[Heat]) -> str:
         for group in heat.winners
     }
     places = listed([_place(study, heat) for heat in lost], 2)
-    rescue = f"; {listed(list(survivors))} does at another budget" * (len(survivors) == 1)
-    rescue += f"; {listed(list(survivors))} do at other budgets" * (len(survivors) > 1)
+    how = "do at other budgets" if len(survivors) > 1 else "does at another budget"
+    rescue = f"; {listed(list(survivors))} {how}" * bool(survivors)
     return f"No method finishes most of its runs on {places}{rescue}." * bool(lost)
 
 
