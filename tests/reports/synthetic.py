@@ -18,6 +18,8 @@ MARKET = {"steps": 25, "r": 0.03, "mean_return": 0.05, "sigma": 0.1, "beta": 0.0
 PROTOCOL = {"preset": "paper", "updates": 18000, "seconds": None, "batch_norm": False, "lr": 0.01}
 NASTY = "a_b 50% & #1 $x$ \\input{z} <script>alert(1)</script> é ő κ 中文 ~^\"'"
 CITATION = "@article{han2018, author={Han, Jiequn and Dagr{\\'e}ou, M.}, title={On {PDE}s}, journal={PNAS}, year=2018, pages={1--9}}"  # noqa: E501
+LOW = [0.001, 0.002, 0.003, 0.004, 0.005]
+HIGH = [0.1, 0.2, 0.3, 0.4, 0.5]
 NO_REFERENCE = dict.fromkeys(("reference", "reference_kind", "regret", "value_error"))
 
 
@@ -96,6 +98,10 @@ def _samples(seed, error):
         u={"consumption": (0.5 + abs(error) ** 0.5 + walks[:, :-1] / 9).tolist()},
         u_optimal={"consumption": (0.5 + walks[:, :-1] / 9).tolist()},
     )
+
+
+def at(dim, **options):
+    return {"instance": {"dim": dim}, **options}
 
 
 def seeds(solver, errors, **options):
